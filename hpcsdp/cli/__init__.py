@@ -1,0 +1,1 @@
+"""The `hpcsdp` command: flags and files into settings, one module per command, terminal output."""

@@ -1,0 +1,58 @@
+"""The entry point: picks a command, parses its flags and turns errors into one message.
+
+A command is a module of this package with a docstring (its help), a list `FLAGS` and a function
+`run(options, comm) -> int | None` that every rank calls. It imports the numerical layers inside `run`,
+so that `--help` answers at once.
+"""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from hpcsdp import __version__
+from hpcsdp.cli import flags, job, usage
+from hpcsdp.errors import InputError
+
+COMMANDS = {
+    "solve": "Solve a polynomial matrix program or an sdp directory",
+    "convert": "Convert a problem to an sdp directory, a zip, HDF5, JSON or XML",
+    "plan": "Predict memory, time and parallel efficiency before queueing a job",
+    "outer-limits": "Solve a problem of functions by adding points until they are positive",
+    "info": "Show the version, the arithmetic kernel, the BLAS and the MPI library",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command line and return its exit status."""
+    name, *words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    if name == "help" and words:
+        name, words = words[0], ["--help"]
+    if name in ("-h", "--help", "help"):
+        return job.answer(usage.overview(COMMANDS))
+    if name == "--version" or "--version" in words:
+        return job.answer(f"hpcsdp {__version__}")
+
+    # One thread a rank. Said before numpy loads, this also spares it starting a pool.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if name not in COMMANDS:
+        return job.refuse(_unknown(name))
+    command = importlib.import_module(f"hpcsdp.cli.{name.replace('-', '_')}")
+    if "-h" in words or "--help" in words:
+        return job.answer(usage.command_help(name, command.__doc__ or COMMANDS[name], command.FLAGS))
+
+    def work(comm: job.Comm) -> int | None:
+        with comm.shared_errors():
+            options = flags.parse(name, command.FLAGS, words)
+        return command.run(options, comm)
+
+    return job.run(work)
+
+
+def _unknown(name: str) -> InputError:
+    if name.startswith("-") or os.path.exists(name):
+        return InputError(f"a command must come first, as in `hpcsdp solve {name} ...`.")
+    hint = flags.suggestion(name, list(COMMANDS))
+    return InputError(f"unknown command '{name}'.{hint} The commands are {', '.join(COMMANDS)}.")

@@ -1,0 +1,104 @@
+"""Files of settings: SDPB's parameter files and YAML. Values stay text, so no number meets a double."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hpcsdp.errors import InputError
+
+FORMAT_VERSION = 1
+_VERSION_KEY = "settingsVersion"
+_MAX_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A key with its value, or the items of its list; `values` is None for a YAML null."""
+
+    key: str
+    values: list[str] | None
+    place: str
+
+
+def read_params(path: str) -> list[Entry]:
+    """Lines of `name = value`; `#` starts a comment."""
+    entries = []
+    for number, line in enumerate(_text(path).splitlines(), 1):
+        key, equals, value = line.partition("#")[0].partition("=")
+        place = f"{path}, line {number}"
+        if equals:
+            entries.append(Entry(key.strip(), [value.strip()], place))
+        elif key.strip():
+            raise InputError(f"{place}: expected `name = value`, found '{key.strip()[:60]}'.")
+    return entries
+
+
+def read_yaml(path: str) -> list[Entry]:
+    """One mapping from flag names to values or lists of values. Tags construct nothing."""
+    import yaml
+
+    try:
+        root = yaml.compose(_text(path), Loader=yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(f"{path}: not valid YAML: it holds control characters or nests too deep.") from None
+    if root is None or root.tag.endswith(":null"):
+        return []
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(
+            f"{path}, line {root.start_mark.line + 1}: expected lines of `name: value`. "
+            "A file of `name = value` goes to --paramFile."
+        )
+    entries = []
+    for key, node in root.value:
+        place = f"{path}, line {key.start_mark.line + 1}"
+        items = node.value if isinstance(node, yaml.SequenceNode) else [node]
+        if not all(isinstance(item, yaml.ScalarNode) for item in [key, *items]):
+            raise InputError(f"{place}: a setting is `name: value` or `name: [values]`; nothing nests.")
+        texts = [item.value.strip() for item in items]
+        if key.value != _VERSION_KEY:
+            entries.append(Entry(key.value, None if node.tag.endswith(":null") else texts, place))
+        elif texts != [str(FORMAT_VERSION)]:
+            raise InputError(
+                f"{place}: these settings are in format {', '.join(texts)}, and this hpcsdp reads format "
+                f"{FORMAT_VERSION}. Upgrade hpcsdp."
+            )
+    return entries
+
+
+def yaml_text(settings: Mapping[str, Any], comment: str) -> str:
+    """Text that `read_yaml` reads back to the same values. Settings of None are left out."""
+    lines = [f"# {line}" for line in comment.splitlines()] + [f"{_VERSION_KEY}: {FORMAT_VERSION}"]
+    lines += [f"{key}: {_scalar(value)}" for key, value in settings.items() if value is not None]
+    return "\n".join(lines) + "\n"
+
+
+def _scalar(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_scalar, value))}]"
+    text = str(value)
+    if re.fullmatch(r"[\w./][\w./+-]*", text, re.ASCII) and text.lower() != "null":
+        return text
+    quoted = json.dumps(text, ensure_ascii=False)
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in quoted)
+
+
+def _text(path: str) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read these settings: {error.strerror}.") from None
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{path}: over 1 MiB, so not a file of settings.")
+    encoding = "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
+    return data.decode(encoding, errors="replace")
