@@ -1,0 +1,38 @@
+# Each target first makes .venv and installs hpcsdp there, with its own MPI.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+INSTALLED := $(VENV)/.installed
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test test-slow bench lint install clean
+
+demo: $(INSTALLED)
+	rm -rf build/demo
+	$(BIN)/mpirun -n 2 $(BIN)/hpcsdp solve hpcsdp/examples/two_blocks.json -o build/demo/out -c build/demo/checkpoint
+
+test: $(INSTALLED)
+	$(BIN)/pytest $(ARGS)
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -m slow $(ARGS)
+
+bench: $(INSTALLED)
+	$(BIN)/python tests/benchmarks/versus_sdpb.py $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(INSTALLED)
+
+# The install is editable: only the native code and the dependencies call for a new one.
+$(INSTALLED): pyproject.toml $(wildcard hpcsdp/mp/native/*)
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[mpich,test,lint]'
+	touch $@
+
+clean:
+	rm -rf .venv build dist
