@@ -1,0 +1,182 @@
+"""The algebra that a matrix and a batch of matrices share. A batch does each operation block by block."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcsdp.errors import NumericalError
+from hpcsdp.mp.kernel import native
+from hpcsdp.mp.scalars import Real, from_bytes, to_bytes, words_of
+
+Words = NDArray[np.uint64]
+Ints = NDArray[np.int64]
+# What the kernel takes: the words, and for a batch the place of each block in them.
+Operand = tuple[Words, Ints | None]
+Self = TypeVar("Self", bound="Arithmetic")
+
+COPY, ADD, SUBTRACT, MULTIPLY, DIVIDE, SQRT, ADD_PRODUCT, ADD_TO = range(8)
+
+
+class NotPositiveDefinite(NumericalError):
+    """A Cholesky factorisation met a pivot that is not positive, in block `block` of a batch."""
+
+    def __init__(self, message: str, block: int = 0) -> None:
+        super().__init__(message)
+        self.block = block
+
+
+class Arithmetic(ABC):
+    """`+ - * /` act entry by entry and broadcast scalars, rows and columns; `@` is the matrix product."""
+
+    __slots__ = ()
+    # Keeps numpy scalars from treating a matrix as a sequence.
+    __array_ufunc__ = None
+    data: Words
+
+    @property
+    @abstractmethod
+    def operand(self) -> Operand: ...
+
+    @abstractmethod
+    def _blank(self: Self, words: int, other: Self | None = None) -> Self:
+        """Zeros in this shape, broadcast against the other's."""
+
+    @abstractmethod
+    def _blank_product(self: Self, other: Self, words: int) -> Self: ...
+
+    @property
+    def words(self) -> int:
+        return int(self.data.shape[-1])
+
+    @property
+    def precision(self) -> int:
+        return 64 * (self.words - 2)
+
+    def _scalar(self, value: Any) -> Operand:
+        return np.frombuffer(to_bytes(value, self.precision), np.uint64).reshape(1, 1, -1), None
+
+    def _resized(self: Self, words: int) -> Self:
+        out = self._blank(words)
+        native().entrywise(COPY, out.operand, self.operand, self.operand, 0)
+        return out
+
+    def copy(self: Self) -> Self:
+        return self._resized(self.words)
+
+    def at(self: Self, precision: int) -> Self:
+        """The same values rounded to another precision; itself if that is its own."""
+        words = words_of(precision)
+        return self if words == self.words else self._resized(words)
+
+    def _entrywise(self: Self, op: int, other: Any, reflected: bool = False) -> Self:
+        if isinstance(other, Arithmetic):
+            precision = max(self.precision, other.precision)
+            peer: Any = other if type(other) is type(self) else None
+            out = self._blank(words_of(precision), peer)
+            a, b = self.at(precision).operand, other.at(precision).operand
+        else:
+            out, a, b = self._blank(self.words), self.operand, self._scalar(other)
+        native().entrywise(op, out.operand, *((b, a) if reflected else (a, b)), 0)
+        return out
+
+    def __add__(self: Self, other: Any) -> Self:
+        return self._entrywise(ADD, other)
+
+    def __sub__(self: Self, other: Any) -> Self:
+        return self._entrywise(SUBTRACT, other)
+
+    def __rsub__(self: Self, other: Any) -> Self:
+        return self._entrywise(SUBTRACT, other, reflected=True)
+
+    def __mul__(self: Self, other: Any) -> Self:
+        return self._entrywise(MULTIPLY, other)
+
+    def __truediv__(self: Self, other: Any) -> Self:
+        return self._entrywise(DIVIDE, other)
+
+    def __rtruediv__(self: Self, other: Any) -> Self:
+        return self._entrywise(DIVIDE, other, reflected=True)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self: Self) -> Self:
+        out = self.copy()
+        heads = out.data[..., -1]
+        heads ^= heads != 0
+        return out
+
+    def __abs__(self: Self) -> Self:
+        out = self.copy()
+        out.data[..., -1] &= ~np.uint64(1)
+        return out
+
+    def sqrt(self: Self) -> Self:
+        out = self._blank(self.words)
+        native().entrywise(SQRT, out.operand, self.operand, self.operand, 0)
+        return out
+
+    def assign(self, other: Arithmetic, shift: int = 0) -> None:
+        """In place: self = other·2^shift."""
+        native().entrywise(COPY, self.operand, other.operand, other.operand, shift)
+
+    def accumulate(self, a: Arithmetic, b: Arithmetic | None = None, shift: int = 0) -> None:
+        """In place: self += a·b·2^shift entry by entry, summed along any side on which self has length 1."""
+        first = a.at(self.precision).operand
+        if b is None:
+            native().entrywise(ADD_TO, self.operand, first, first, shift)
+        else:
+            native().entrywise(ADD_PRODUCT, self.operand, first, b.at(self.precision).operand, shift)
+
+    def max_abs(self) -> Real:
+        """The largest absolute value of an entry; 0 if there is none."""
+        return from_bytes(native().max_abs(self.operand), self.words)[0]
+
+    def product(self: Self, other: Self, *, symmetric: bool = False, precision: int | None = None) -> Self:
+        """self·other, each entry with an error below 2^-precision·(|self|·|other|).
+
+        With `symmetric`, only the lower triangle is computed, and mirrored.
+        """
+        out = self._blank_product(other, words_of(precision) if precision else max(self.words, other.words))
+        native().product(out.operand, self.operand, other.operand, symmetric)
+        return out
+
+    def __matmul__(self: Self, other: Self) -> Self:
+        return self.product(other)
+
+    def try_cholesky(self: Self) -> tuple[Self, NDArray[np.bool_]]:
+        """The Cholesky factors, and for each block whether it is positive definite and so has one."""
+        factor = self.copy()
+        return factor, np.array(native().cholesky(factor.operand, None)[0], dtype=np.int64) < 0
+
+    def cholesky(self: Self) -> Self:
+        """The lower triangular L with L·Lᵀ = self. Only the lower triangle is read."""
+        return self.stabilized_cholesky(None)[0]
+
+    def stabilized_cholesky(self: Self, log2_threshold: float | None) -> tuple[Self, Ints]:
+        """L with L·Lᵀ = self + Σ u·uᵀ, and a row (block, index, e) for each u = 2^e·(unit vector).
+
+        A pivot below the threshold times the geometric mean of the earlier ones is lifted by about that mean.
+        """
+        factor = self.copy()
+        failures, lifts = native().cholesky(factor.operand, log2_threshold)
+        for block, pivot in enumerate(failures) if max(failures, default=-1) >= 0 else ():
+            if pivot >= 0:
+                raise NotPositiveDefinite(f"the matrix is not positive definite at pivot {pivot}", block)
+        return factor, np.array(lifts, dtype=np.int64).reshape(-1, 3)
+
+    def solve_lower(self: Self, rhs: Self, *, transposed: bool = False) -> Self:
+        """L⁻¹·rhs, or L⁻ᵀ·rhs, for this lower triangular L."""
+        out = rhs._resized(self.words)
+        native().solve_triangular(self.operand, out.operand, transposed, False)
+        return out
+
+    def inverse_lower(self: Self) -> Self:
+        """L⁻¹ for this lower triangular L."""
+        out = self._blank(self.words)
+        native().invert_lower(out.operand, self.operand)
+        return out

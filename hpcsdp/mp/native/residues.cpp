@@ -1,0 +1,251 @@
+#include "residues.h"
+
+#include <cmath>
+#include <map>
+
+#include "engines.h"
+
+#if defined(HPCSDP_X86) && defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__)
+#define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#else
+#define VECTORISED
+#endif
+
+namespace mp {
+namespace {
+
+// Residues are at most 2^22 in size and digits 2^23, so sums of this many products are exact in doubles.
+constexpr Int RESIDUE_TERMS = 500, DIGIT_TERMS = 250;
+constexpr double ROUNDER = 0x1.8p52, BITS_PER_PRIME = 22.99;
+constexpr Int LARGEST_TILE = 256;
+constexpr int ROW_MAJOR = 101, PLAIN = 111, TRANSPOSED = 112, LOWER = 122;
+
+std::uintptr_t dgemm = 0, dsyrk = 0;
+bool wide_integers = false;
+
+struct Operand {
+    const double* data;
+    Int stride;
+    bool transposed;
+};
+
+template <class I>
+void call_dgemm(Int m, Int n, Int k, Operand a, Operand b, double keep, double* c, Int stride) {
+    using Function = void(int, int, int, I, I, I, double, const double*, I, const double*, I, double, double*, I);
+    reinterpret_cast<Function*>(dgemm)(ROW_MAJOR, a.transposed ? TRANSPOSED : PLAIN, b.transposed ? TRANSPOSED : PLAIN,
+                                       I(m), I(n), I(k), 1, a.data, I(a.stride), b.data, I(b.stride), keep, c, I(stride));
+}
+
+template <class I>
+void call_dsyrk(Int n, Int k, const double* a, double keep, double* c) {
+    using Function = void(int, int, int, I, I, double, const double*, I, double, double*, I);
+    reinterpret_cast<Function*>(dsyrk)(ROW_MAJOR, LOWER, TRANSPOSED, I(n), I(k), 1, a, I(n), keep, c, I(n));
+}
+
+// c = a·b, or c += a·b with `keep`.
+void gemm(Int m, Int n, Int k, Operand a, Operand b, bool keep, double* c, Int stride) {
+    if (dgemm) return (wide_integers ? call_dgemm<Int> : call_dgemm<int>)(m, n, k, a, b, keep, c, stride);
+    for (Int i = 0; i < m; ++i) {
+        if (!keep) std::fill_n(c + i * stride, n, 0.0);
+        for (Int l = 0; l < k; ++l) {
+            const double x = a.data[a.transposed ? l * a.stride + i : i * a.stride + l];
+            for (Int j = 0; j < n; ++j) c[i * stride + j] += x * b.data[b.transposed ? j * b.stride + l : l * b.stride + j];
+        }
+    }
+}
+
+// out = factor·in modulo a prime, as the residue nearest to zero.
+VECTORISED void reduce(double* out, const double* in, Int count, double prime, double inverse, double factor = 1) {
+    for (Int i = 0; i < count; ++i) {
+        const double x = in[i] * factor;
+        out[i] = x - prime * (x * inverse + ROUNDER - ROUNDER);
+    }
+}
+
+Int power_modulo(Int base, Int exponent, Int prime) {
+    Int result = 1;
+    for (; exponent; exponent /= 2, base = base * base % prime)
+        if (exponent & 1) result = result * base % prime;
+    return result;
+}
+
+double nearest_zero(Int residue, Int prime) { return double(2 * residue > prime ? residue - prime : residue); }
+
+// The leading digits, balanced, of an integer whose digits are given least significant first.
+template <class Digit>
+void leading_digits(Digit* out, int places, const std::vector<Int>& digits) {
+    Int carry = 0;
+    for (int place = places - 1; place >= 0; --place) {
+        const Int digit = digits[digits.size() - 1 - place] + carry;
+        carry = digit >> (Moduli::RADIX - 1) != 0;
+        out[place] = Digit(digit - (carry << Moduli::RADIX));
+    }
+}
+
+Moduli build(int digits, int count) {
+    constexpr int RADIX = Moduli::RADIX;
+    Moduli moduli;
+    moduli.digits = digits, moduli.count = count;
+    std::vector<Int> primes, modulus{1};
+    for (Int candidate = (1 << 23) - 1; Int(primes.size()) < count; candidate -= 2) {
+        Int divisor = 3;
+        while (divisor * divisor <= candidate && candidate % divisor) divisor += 2;
+        if (divisor * divisor <= candidate) continue;
+        primes.push_back(candidate);
+        Int carry = 0;
+        for (Int& digit : modulus) carry += digit * candidate, digit = carry & ((1 << RADIX) - 1), carry >>= RADIX;
+        if (carry) modulus.push_back(carry);
+    }
+    modulus.push_back(0);
+    const int places = moduli.places = int(modulus.size()) - std::max(0, digits - 1 - NOISY_PLACES);
+    moduli.unit = RADIX * Int(modulus.size() - 1) + 2 - 2 * RADIX * digits;
+    moduli.modulus.resize(places);
+    leading_digits(moduli.modulus.data(), places, modulus);
+    moduli.cofactors.resize(count * (places + 1));
+    for (int index = 0; index < count; ++index) {
+        const Int prime = primes[index];
+        moduli.primes.push_back(double(prime)), moduli.inverses.push_back(1.0 / double(prime));
+        for (int d = 0; d < digits; ++d)
+            moduli.powers.push_back(nearest_zero(power_modulo(1 << RADIX, digits - 1 - d, prime), prime));
+        std::vector<Int> cofactor(modulus.size());
+        Int rest = 0, residue = 0;
+        for (Int place = modulus.size() - 1; place >= 0; --place) {
+            rest = (rest << RADIX) + modulus[place];
+            cofactor[place] = rest / prime, rest %= prime;
+            residue = ((residue << RADIX) + cofactor[place]) % prime;
+        }
+        moduli.weights.push_back(nearest_zero(power_modulo(residue, prime - 2, prime), prime));
+        leading_digits(&moduli.cofactors[index * (places + 1)], places, cofactor);
+        moduli.cofactors[index * (places + 1) + places] = 1.0 / double(prime);
+    }
+    return moduli;
+}
+
+int digits_for(int bits) { return (bits + 2 + Moduli::RADIX - 1) / Moduli::RADIX; }
+
+}  // namespace
+
+void set_blas(std::uintptr_t gemm_address, std::uintptr_t syrk_address, bool wide) {
+    dgemm = gemm_address, dsyrk = syrk_address, wide_integers = wide;
+}
+
+bool has_blas() { return dgemm; }
+
+// A sum stays below an eighth of the modulus, so doubles find the multiple of the modulus to take off.
+int Moduli::count_for(int bits, Int terms) {
+    return int((2 * RADIX * digits_for(bits) + 1 + (64 - __builtin_clzll(terms | 1))) / BITS_PER_PRIME) + 1;
+}
+
+const Moduli& Moduli::of(int bits, Int terms) {
+    static thread_local std::map<std::pair<int, int>, Moduli> known;
+    const std::pair key{digits_for(bits), count_for(bits, terms)};
+    const auto found = known.find(key);
+    return found != known.end() ? found->second : known.emplace(key, build(key.first, key.second)).first->second;
+}
+
+ResidueTile::ResidueTile(const Moduli& moduli, Int rows, Int columns, bool square)
+    : moduli_(moduli), rows_(rows), columns_(columns), square_(square) {
+    static thread_local std::vector<double> buffer;
+    const Int a_size = moduli.count * PANEL * rows, b_size = square ? 0 : moduli.count * PANEL * columns;
+    const Int sums_size = moduli.count * rows * columns;
+    a_ = room(buffer, a_size + b_size + sums_size + BUNCH * (moduli.digits + moduli.count));
+    b_ = square ? a_ : a_ + a_size;
+    sums_ = a_ + a_size + b_size, digits_ = sums_ + sums_size, bunch_ = digits_ + BUNCH * moduli.digits;
+    std::fill_n(sums_, sums_size, 0.0);
+}
+
+void ResidueTile::reduce_digits(double* out, Int stride, Int count) {
+    const Int digits = moduli_.digits;
+    for (Int first = 0; first < digits; first += DIGIT_TERMS) {
+        gemm(moduli_.count, count, std::min(DIGIT_TERMS, digits - first), {&moduli_.powers[first], digits, false},
+             {digits_ + first, digits, true}, first > 0, bunch_, count);
+        for (int p = 0; p < moduli_.count; ++p) {
+            double* target = first + DIGIT_TERMS < digits ? bunch_ + p * count : out + p * stride;
+            reduce(target, bunch_ + p * count, count, moduli_.primes[p], moduli_.inverses[p]);
+        }
+    }
+}
+
+void ResidueTile::multiply(Int depth) {
+    if (unreduced_ + depth > RESIDUE_TERMS) residues();
+    unreduced_ += depth;
+    for (int p = 0; p < moduli_.count; ++p) {
+        const double *a = a_ + p * depth * rows_, *b = b_ + p * depth * columns_;
+        double* sums = sums_ + p * rows_ * columns_;
+        if (square_ && dsyrk) (wide_integers ? call_dsyrk<Int> : call_dsyrk<int>)(rows_, depth, a, 1, sums);
+        else gemm(rows_, columns_, depth, {a, rows_, true}, {b, columns_, false}, true, sums, columns_);
+    }
+}
+
+double* ResidueTile::residues() {
+    const Int size = rows_ * columns_;
+    for (int p = 0; p < moduli_.count; ++p)
+        reduce(sums_ + p * size, sums_ + p * size, size, moduli_.primes[p], moduli_.inverses[p]);
+    unreduced_ = 0;
+    return sums_;
+}
+
+// The explicit Chinese remainder theorem: with y = residue·weight, the value is Σ y·M/p − M·round(Σ y/p).
+const Int* rebuild(const Moduli& moduli, const double* residues, Int stride, Int count) {
+    static thread_local std::vector<double> y_buffer, sums_buffer;
+    static thread_local std::vector<Int> digits_buffer;
+    const int places = moduli.places, width = places + 1;
+    double *y = room(y_buffer, moduli.count * count), *sums = room(sums_buffer, count * width);
+    Int* digits = room(digits_buffer, count * places);
+    double quotients[REBUILT_AT_ONCE] = {};
+    for (int p = 0; p < moduli.count; ++p)
+        reduce(y + p * count, residues + p * stride, count, moduli.primes[p], moduli.inverses[p], moduli.weights[p]);
+    std::fill_n(digits, count * places, 0);
+    for (Int first = 0; first < moduli.count; first += DIGIT_TERMS) {
+        gemm(count, width, std::min(DIGIT_TERMS, moduli.count - first), {y + first * count, count, true},
+             {&moduli.cofactors[first * width], width, false}, false, sums, width);
+        for (Int e = 0; e < count; ++e) {
+            for (int place = 0; place < places; ++place) digits[e * places + place] += Int(sums[e * width + place]);
+            quotients[e] += sums[e * width + places];
+        }
+    }
+    for (Int e = 0; e < count; ++e) {
+        Int *entry = digits + e * places, carry = 0;
+        const Int quotient = Int(quotients[e] + ROUNDER - ROUNDER);
+        for (int place = 0; place < places; ++place) entry[place] -= quotient * moduli.modulus[place];
+        // Rounding off what the cut tables spoilt leaves a short result exact.
+        for (int place = places - 1; place >= places - NOISY_PLACES; --place)
+            carry = (carry + entry[place] + (1 << (Moduli::RADIX - 1))) >> Moduli::RADIX, entry[place] = 0;
+        entry[places - NOISY_PLACES - 1] += carry;
+    }
+    return digits;
+}
+
+void residue_product(const Product& task, int bits) {
+    const Int m = task.out.rows, n = task.out.columns;
+    const Moduli& moduli = Moduli::of(bits, task.a.view.columns);
+    const auto evenly = [](Int length) { return 1 + (length - 1) / (1 + (length - 1) / LARGEST_TILE); };
+    const Int height = evenly(m), width = evenly(n);
+    for (Int top = 0; top < m; top += height)
+        for (Int left = 0; left < n; left += width) {
+            const Int rows = std::min(height, m - top), columns = std::min(width, n - left);
+            if (!task.wanted(top + rows - 1, left)) continue;
+            const auto [a_begin, a_end] = task.a.span(top, rows);
+            const auto [b_begin, b_end] = task.b.span(left, columns);
+            ResidueTile tile(moduli, rows, columns, false);
+            for (Int first = std::max(a_begin, b_begin); first < std::min(a_end, b_end); first += tile.PANEL) {
+                const auto entries = [&](const Factor& factor, Int offset) {
+                    return [&, offset](double* out, Int i, Int k) {
+                        balanced_digits<Moduli::RADIX>(out, 1, moduli.digits, factor.view.at(offset + i, first + k),
+                                                       factor.view.limbs, factor.shift(offset + i, first + k));
+                    };
+                };
+                tile.add(std::min(tile.PANEL, std::min(a_end, b_end) - first), entries(task.a, top), entries(task.b, left));
+            }
+            const double* residues = tile.residues();
+            for (Int first = 0; first < rows * columns; first += REBUILT_AT_ONCE) {
+                const Int count = std::min(REBUILT_AT_ONCE, rows * columns - first);
+                const Int* digits = rebuild(moduli, residues + first, rows * columns, count);
+                for (Int e = first; e < first + count; ++e, digits += moduli.places)
+                    task.deliver<Moduli::RADIX>(top + e / columns, left + e % columns, digits, 1,
+                                                moduli.places - NOISY_PLACES, moduli.unit);
+            }
+        }
+}
+
+}  // namespace mp

@@ -1,0 +1,178 @@
+"""A communicator whose ranks wait politely and fail together."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hpcsdp.errors import HpcsdpError
+
+T = TypeVar("T")
+
+# Messages go in pieces, since MPI before version 4 counts in 32 bits.
+_PIECE = 1 << 30
+# Most shared objects fit in this many bytes, and then take one collective call.
+_INLINE = 1024
+_SPIN_SECONDS = 2e-4
+
+
+class Comm:
+    """Wraps an mpi4py communicator; with none it is a single process. All methods are collective."""
+
+    def __init__(self, mpi: Any = None) -> None:
+        self.mpi = mpi
+        self.rank: int = 0 if mpi is None else mpi.Get_rank()
+        self.size: int = 1 if mpi is None else mpi.Get_size()
+        self.waited = 0.0
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def wait(self, *requests: Any) -> None:
+        """Finish requests. A long wait sleeps, so that ranks which share a core leave it to those at work."""
+        start = time.perf_counter()
+        for request in requests:
+            while not request.Test():
+                elapsed = time.perf_counter() - start
+                if elapsed < _SPIN_SECONDS:
+                    os.sched_yield()
+                else:
+                    time.sleep(min(elapsed / 20, 2e-3))
+        self.waited += time.perf_counter() - start
+
+    def barrier(self) -> None:
+        if self.size > 1:
+            self.wait(self.mpi.Ibarrier())
+
+    def split(self, color: int) -> Comm:
+        """The communicator of the ranks that pass the same colour."""
+        if self.mpi is None:
+            return Comm()
+        self.barrier()
+        return Comm(self.mpi.Split(color, self.rank))
+
+    def bcast(self, value: T, root: int = 0) -> T:
+        if self.size == 1:
+            return value
+        payload = _dump(value) if self.rank == root else np.empty(0, np.uint8)
+        head = _head(payload)
+        self.wait(self.mpi.Ibcast(head, root))
+        length = _length(head)
+        if length > _INLINE:
+            payload = payload if self.rank == root else np.empty(length, np.uint8)
+            self.wait(*[self.mpi.Ibcast(piece, root) for piece in _pieces(payload)])
+        return value if self.rank == root else _load(payload if length > _INLINE else head[8 : 8 + length])
+
+    def allgather(self, value: T) -> list[T]:
+        if self.size == 1:
+            return [value]
+        payload = _dump(value)
+        head, heads = _head(payload), np.empty((self.size, 8 + _INLINE), np.uint8)
+        self.wait(self.mpi.Iallgather(head, heads))
+        parts, requests = [], []
+        for rank, row in enumerate(heads):
+            part = row[8 : 8 + _length(row)]
+            if _length(row) > _INLINE:
+                part = payload if rank == self.rank else np.empty(_length(row), np.uint8)
+                requests += [self.mpi.Ibcast(piece, rank) for piece in _pieces(part)]
+            parts.append(part)
+        self.wait(*requests)
+        return [_load(part) for part in parts]
+
+    def exchange(self, outgoing: Mapping[int, T]) -> dict[int, T]:
+        """Send a value to each of some ranks, and return what was sent here, by sender in order."""
+        if self.size == 1:
+            return dict(outgoing)
+        payloads = {rank: _dump(value) for rank, value in outgoing.items() if rank != self.rank}
+        lengths, incoming = np.zeros(self.size, np.int64), np.zeros(self.size, np.int64)
+        for rank, payload in payloads.items():
+            lengths[rank] = len(payload)
+        self.wait(self.mpi.Ialltoall(lengths, incoming))
+        buffers = {rank: np.empty(length, np.uint8) for rank, length in enumerate(incoming) if length}
+        receives = [self.mpi.Irecv(piece, rank) for rank, part in buffers.items() for piece in _pieces(part)]
+        sends = [self.mpi.Isend(piece, rank) for rank, part in payloads.items() for piece in _pieces(part)]
+        self.wait(*receives, *sends)
+        received = {rank: _load(buffer) for rank, buffer in buffers.items()}
+        if self.rank in outgoing:
+            received[self.rank] = outgoing[self.rank]
+        return dict(sorted(received.items()))
+
+    def gather(self, value: T, root: int = 0) -> list[T]:
+        """Every rank's value on the root; an empty list elsewhere."""
+        return list(self.exchange({root: value}).values())
+
+    def reduce(self, array: NDArray[Any], operation: str = "sum", root: int | None = None) -> None:
+        """Replace a contiguous array by the "sum" or "max" over ranks: on `root`, or on all without one."""
+        if self.size == 1:
+            return
+        from mpi4py import MPI
+
+        op = {"sum": MPI.SUM, "max": MPI.MAX}[operation]
+        for piece in _pieces(array.reshape(-1)):
+            if root is None:
+                self.wait(self.mpi.Iallreduce(MPI.IN_PLACE, piece, op))
+            elif root == self.rank:
+                self.wait(self.mpi.Ireduce(MPI.IN_PLACE, piece, op, root))
+            else:
+                self.wait(self.mpi.Ireduce(piece, None, op, root))
+
+    @contextmanager
+    def shared_errors(self) -> Iterator[None]:
+        """Raise on every rank the first error that any rank meets. No collective call may stand inside."""
+        failure: Exception | None = None
+        try:
+            yield
+        except (HpcsdpError, OSError, MemoryError) as error:
+            failure = error
+        if self.size > 1:
+            # Rebuilt from its parts, since an exception with arguments of its own does not unpickle.
+            report = None if failure is None else (type(failure), str(failure), vars(failure))
+            for rank, met in enumerate(self.allgather(report)):
+                if met is not None:
+                    failure = failure if rank == self.rank else _rebuild(*met)
+                    break
+        if failure is not None:
+            raise failure
+
+
+def _rebuild(kind: type[Exception], message: str, attributes: dict[str, Any]) -> Exception:
+    if not issubclass(kind, HpcsdpError):
+        return MemoryError(message) if issubclass(kind, MemoryError) else OSError(message)
+    error = kind.__new__(kind, message)
+    error.args = (message,)
+    vars(error).update(attributes)
+    return error
+
+
+def _dump(value: object) -> NDArray[np.uint8]:
+    return np.frombuffer(pickle.dumps(value, pickle.HIGHEST_PROTOCOL), np.uint8)
+
+
+def _load(buffer: NDArray[np.uint8]) -> Any:
+    return pickle.loads(buffer.data)
+
+
+def _head(payload: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The payload's length, then the payload itself if it is short."""
+    head = np.zeros(8 + _INLINE, np.uint8)
+    head[:8].view(np.int64)[0] = len(payload)
+    if len(payload) <= _INLINE:
+        head[8 : 8 + len(payload)] = payload
+    return head
+
+
+def _length(head: NDArray[np.uint8]) -> int:
+    return int(head[:8].view(np.int64)[0])
+
+
+def _pieces(array: NDArray[Any]) -> list[NDArray[Any]]:
+    step = _PIECE // array.itemsize
+    return [array[start : start + step] for start in range(0, len(array), step)]

@@ -1,0 +1,179 @@
+"""Find out what started this process, and join the other ranks through the MPI library that fits it.
+
+An MPI library that does not understand its launcher does not fail: each process believes that it
+is the only rank. So the library is chosen from the launcher, and its rank count is checked against
+the launcher's.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import os
+import site
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hpcsdp.errors import SetupError
+from hpcsdp.parallel.comm import Comm
+
+OPEN_MPI, MPICH = "Open MPI", "MPICH"
+# Intel MPI, MVAPICH and Cray MPICH share MPICH's binary interface.
+_FILES = {
+    OPEN_MPI: ("libmpi.so.40", "libmpi.40.dylib"),
+    MPICH: ("libmpi.so.12", "libmpich.so.12", "libmpi_cray.so.12", "libmpi.12.dylib"),
+}
+_DAEMONS = ("hydra_", "mpiexec", "mpirun", "orte", "prte")
+
+
+@dataclass(frozen=True)
+class Launcher:
+    """What started the processes, how many it says there are, and the libraries it can talk to."""
+
+    name: str
+    size: int | None
+    families: tuple[str, ...]
+
+
+def detect_launcher(env: Mapping[str, str]) -> Launcher | None:
+    """The launcher named by a process's environment. An mpirun inside a SLURM job outranks srun."""
+
+    def count(name: str) -> int | None:
+        return int(env[name]) if env.get(name, "").isdecimal() else None
+
+    if size := count("OMPI_COMM_WORLD_SIZE"):
+        return Launcher("Open MPI's mpirun", size, (OPEN_MPI,))
+    if "MPI_LOCALNRANKS" in env:
+        return Launcher("MPICH's mpirun", count("PMI_SIZE"), (MPICH,))
+    # `srun --pty` announces all the tasks of the step, but gives the shell to one of them only.
+    tasks = None if "SLURM_PTY_PORT" in env else count("SLURM_STEP_NUM_TASKS")
+    if "PMIX_RANK" in env and "SLURM_PTY_PORT" not in env:
+        return Launcher("srun" if tasks else "a PMIx launcher", tasks or count("PMI_SIZE"), (OPEN_MPI, MPICH))
+    if tasks:
+        return Launcher("srun", tasks, (MPICH, OPEN_MPI) if "PMI_RANK" in env else (MPICH,))
+    if "PMI_RANK" in env and "SLURM_PTY_PORT" not in env:
+        return Launcher("a PMI launcher", count("PMI_SIZE"), (MPICH,))
+    return None
+
+
+@functools.cache
+def world() -> Comm:
+    """All the ranks of this job. Without a launcher that is one process, and MPI is never loaded."""
+    if os.environ.get("HPCSDP_MPI") == "none":
+        return Comm()
+    launcher = detect_launcher(os.environ)
+    if launcher is None or launcher.size == 1:
+        return Comm()
+    mpi = sys.modules.get("mpi4py.MPI") or _load(launcher)
+    if not mpi.Is_initialized():
+        mpi.Init()
+    size = mpi.COMM_WORLD.Get_size()
+    if launcher.size is not None and size != launcher.size:
+        raise SetupError(
+            f"{launcher.name} started {launcher.size} processes, but {_version(mpi)} connects only {size}, "
+            f"so they would run as separate copies of one job. {_advice(launcher)}"
+        )
+    _abort_on_uncaught_exception(mpi)
+    return Comm(mpi.COMM_WORLD)
+
+
+def describe_mpi() -> str:
+    """The MPI library in use or, outside a launcher, those that a launcher would find."""
+    if "mpi4py.MPI" in sys.modules:
+        return _version(sys.modules["mpi4py.MPI"])
+    found = [library for family in _FILES if (library := _find((family,)))]
+    return "; ".join(f"{_ask_version(library)} ({library})" for library in found) or "none (one process only)"
+
+
+def _load(launcher: Launcher) -> Any:
+    try:
+        import mpi4py
+
+        if "MPI4PY_LIBMPI" not in os.environ and (library := _find(launcher.families)):
+            os.environ["MPI4PY_LIBMPI"] = library
+        mpi4py.rc.thread_level = "funneled"
+        mpi4py.rc.initialize = False  # Starting the wrong library can crash, so look at it first.
+        mpi4py.rc.finalize = True
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError) as error:
+        raise SetupError(
+            f"{launcher.name} started this process, but no MPI library could be loaded "
+            f"({str(error).splitlines()[0]}). {_advice(launcher)}"
+        ) from None
+    if (OPEN_MPI if MPI.get_vendor()[0] == OPEN_MPI else MPICH) not in launcher.families:
+        raise SetupError(
+            f"{launcher.name} started this process, but the MPI library is {_version(MPI)}, "
+            f"which cannot talk to it. {_advice(launcher)}"
+        )
+    return MPI
+
+
+def _advice(launcher: Launcher) -> str:
+    if launcher.name == "srun":
+        return (
+            "Give srun a protocol that the MPI library speaks: --mpi=pmi2 for MPICH "
+            "(pip install 'hpcsdp[mpich]'), --mpi=pmix for Open MPI. `srun --mpi=list` shows the choices."
+        )
+    return (
+        "Load the MPI module that the launcher belongs to, or set MPI4PY_LIBMPI to its libmpi, "
+        "or use the mpirun that comes with pip install 'hpcsdp[mpich]'."
+    )
+
+
+def _find(families: tuple[str, ...]) -> str | None:
+    """The launcher's own library if it can be found, then the site's, then one installed by pip."""
+    folders = [str(prefix / lib) for prefix in _launcher_prefixes() for lib in ("lib", "lib64")]
+    folders += ["", os.path.join(sys.prefix, "lib"), os.path.join(site.getuserbase(), "lib")]
+    for family in families:
+        for path in (os.path.join(folder, name) for folder in folders for name in _FILES[family]):
+            try:
+                library = ctypes.CDLL(path, os.RTLD_LAZY | os.RTLD_LOCAL)
+            except OSError:
+                continue
+            if hasattr(library, "ompi_mpi_comm_self") == (family == OPEN_MPI):
+                return path
+    return None
+
+
+def _launcher_prefixes() -> Iterator[Path]:
+    """Where the launcher among this process's ancestors is installed."""
+    pid = os.getppid()
+    while pid > 1:
+        try:
+            program = Path(os.readlink(f"/proc/{pid}/exe"))
+            pid = int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1])
+        except OSError:
+            return
+        if program.name.startswith(_DAEMONS):
+            yield program.parent.parent
+            return
+
+
+def _first_line(version: str) -> str:
+    return " ".join(version.splitlines()[0].split(",")[0].replace("Version:", "").split())
+
+
+def _version(mpi: Any) -> str:
+    return _first_line(mpi.Get_library_version())
+
+
+def _ask_version(library: str) -> str:
+    text, length = ctypes.create_string_buffer(1 << 15), ctypes.c_int()
+    ctypes.CDLL(library, os.RTLD_LAZY | os.RTLD_LOCAL).MPI_Get_library_version(text, ctypes.byref(length))
+    return _first_line(text.value.decode(errors="replace") or "unknown MPI")
+
+
+def _abort_on_uncaught_exception(mpi: Any) -> None:
+    """A rank that died quietly would leave the others waiting until the job's time limit."""
+    show = sys.excepthook
+
+    def show_and_abort(*exception: Any) -> None:
+        show(*exception)
+        sys.stdout.flush()
+        sys.stderr.flush()
+        mpi.COMM_WORLD.Abort(1)
+
+    sys.excepthook = show_and_abort

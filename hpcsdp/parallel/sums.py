@@ -1,0 +1,65 @@
+"""Reductions over ranks whose results do not depend on how the terms are spread."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from hpcsdp.mp import Batch, Matrix, Real
+from hpcsdp.mp.exact import GramTile, column_exponents, from_integer_sums, integer_sums
+from hpcsdp.parallel.comm import Comm
+
+# Residues are below 2^23, so this many of them add up within 32 bits.
+_RANKS_IN_32_BITS = 256
+
+
+def column_sums(terms: Matrix, comm: Comm) -> Matrix:
+    """On every rank, a column with the sum of each column of `terms` over the rows of all ranks."""
+    exponents = column_exponents(terms, terms.columns)
+    comm.reduce(exponents, "max")
+    digits = integer_sums(terms, exponents)
+    comm.reduce(digits)
+    return from_integer_sums(digits, exponents)
+
+
+def total(terms: Matrix, comm: Comm) -> Real:
+    """The sum of a column over the rows of all ranks."""
+    return column_sums(terms, comm).values()[0]
+
+
+def cuts(length: int, most: int) -> list[slice]:
+    """The fewest nearly equal runs of at most `most` that cover a length."""
+    count = -(-length // most)
+    return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
+
+
+def gram(shares: list[Batch], width: int, terms: int, precision: int, comm: Comm) -> Matrix | None:
+    """On the root, WᵀW for the W of at most `terms` rows whose parts the ranks hold.
+
+    Tiles are summed and converted on different ranks in turn, which bounds memory and spreads that work.
+    """
+    exponents = np.max([column_exponents(share, width) for share in shares], axis=0)
+    comm.reduce(exponents, "max")
+    runs = cuts(width, min(max(144, width // 4), 384))
+    tiles = [
+        GramTile(rows, columns, exponents, terms, precision)
+        for columns, rows in itertools.combinations_with_replacement(runs, 2)
+    ]
+    mine: list[tuple[int, Matrix]] = []
+    for first in range(0, len(tiles), comm.size):
+        kept = None
+        for rank, tile in enumerate(tiles[first : first + comm.size]):
+            residues = tile.residues(*shares).astype(np.int32 if comm.size <= _RANKS_IN_32_BITS else np.int64)
+            comm.reduce(residues, root=rank)
+            kept = residues if rank == comm.rank else kept
+        if kept is not None:
+            mine.append((first + comm.rank, tiles[first + comm.rank].value(kept)))
+    gathered = comm.gather(mine)
+    if not comm.is_root:
+        return None
+    out = Matrix.zeros(width, width, precision)
+    for index, value in itertools.chain.from_iterable(gathered):
+        out[tiles[index].columns, tiles[index].rows] = value.T
+        out[tiles[index].rows, tiles[index].columns] = value
+    return out
