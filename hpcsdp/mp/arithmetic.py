@@ -142,8 +142,12 @@ class Arithmetic(ABC):
         With `symmetric`, only the lower triangle is computed, and mirrored.
         """
         out = self._blank_product(other, words_of(precision) if precision else max(self.words, other.words))
-        native().product(out.operand, self.operand, other.operand, symmetric)
+        out.assign_product(self, other, symmetric=symmetric)
         return out
+
+    def assign_product(self, a: Arithmetic, b: Arithmetic, *, symmetric: bool = False) -> None:
+        """In place: self = a·b, where neither factor shares entries with self."""
+        native().product(self.operand, a.operand, b.operand, symmetric)
 
     def __matmul__(self: Self, other: Self) -> Self:
         return self.product(other)

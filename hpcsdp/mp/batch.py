@@ -53,6 +53,16 @@ class Batch(Arithmetic):
         return out
 
     @classmethod
+    def adopt(cls, matrices: Sequence[Matrix], precision: int) -> Batch:
+        """Like `of`, but the matrices become views of the batch, so that their entries are stored once."""
+        out = cls.zeros([matrix.shape for matrix in matrices], precision)
+        for block, matrix in zip(out, matrices, strict=True):
+            block.assign(matrix)
+            if matrix.words == out.words:
+                matrix.data = block.data
+        return out
+
+    @classmethod
     def split(cls, matrix: Matrix, shapes: ArrayLike) -> Batch:
         """The entries of a matrix, taken row by row, as blocks of these shapes; a view if it is contiguous."""
         sizes = np.asarray(shapes, dtype=np.int64).reshape(-1, 2)
@@ -72,6 +82,10 @@ class Batch(Arithmetic):
     @property
     def T(self) -> Batch:
         return Batch(self.data, self.layout.take(_TRANSPOSED, axis=1))
+
+    def transposed_where(self, chosen: ArrayLike) -> Batch:
+        """A view with some blocks transposed."""
+        return Batch(self.data, np.where(np.asarray(chosen)[:, None], self.T.layout, self.layout))
 
     def __len__(self) -> int:
         return len(self.layout)

@@ -37,7 +37,9 @@ def native() -> Any:
 def _choose(module: Any, name: str) -> None:
     if not module.use_kernel(name):
         cause = "this CPU has no AVX-512 IFMA" if name == "ifma" else "there is no such kernel on this CPU"
-        raise SetupError(f"HPCSDP_KERNEL={name}: {cause}. Unset it, or choose from: {', '.join(module.kernels())}.")
+        raise SetupError(
+            f"HPCSDP_KERNEL={name}: {cause}. Unset it, or choose from: {', '.join(module.kernels())}."
+        )
 
 
 def _find_blas() -> tuple[int, int, bool]:
@@ -88,7 +90,9 @@ def blas_name() -> str:
     if not _find_blas()[0]:
         return "none found in numpy (a slower built-in loop stands in)"
     for pool in _blas_pools().info():
-        return " ".join(str(pool[key]) for key in ("internal_api", "version", "architecture") if pool.get(key))
+        return " ".join(
+            str(pool[key]) for key in ("internal_api", "version", "architecture") if pool.get(key)
+        )
     return "numpy's"
 
 

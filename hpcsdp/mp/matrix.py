@@ -201,13 +201,17 @@ class Matrix(Arithmetic):
         total.accumulate(self, other)
         return total.values()[0]
 
-    def lu(self) -> LU:
-        """The factorisation with partial pivoting, after scaling rows and then columns to unit size."""
+    def equilibrated(self) -> tuple[Matrix, Ints, Ints]:
+        """A copy with its rows and then its columns scaled to unit size, and both shifts as columns."""
         rows = -self.exponents().max(axis=1, keepdims=True, initial=ZERO_EXPONENT)
-        factors = self.ldexp(rows)
-        columns = -factors.exponents().max(axis=0, keepdims=True, initial=ZERO_EXPONENT)
-        factors = factors.ldexp(columns)
-        return LU(factors, factors.eliminate(), rows, columns.T)
+        exponents = np.where(self.signs() != 0, self.exponents() + rows, ZERO_EXPONENT)
+        columns = -exponents.max(axis=0, keepdims=True, initial=ZERO_EXPONENT)
+        return self.ldexp(rows + columns), rows, columns.T
+
+    def lu(self) -> LU:
+        """The factorisation with partial pivoting, after equilibration."""
+        factors, rows, columns = self.equilibrated()
+        return LU(factors, factors.eliminate(), rows, columns)
 
     def eliminate(self) -> Ints:
         """Overwrite a square or tall matrix by L and U with self[order] = L·U, and return the order."""

@@ -1,0 +1,78 @@
+"""What a solver tells of each step and of a whole run, and to whom."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from hpcsdp.mp import Matrix, Real
+from hpcsdp.pmp.sdp import Sdp
+from hpcsdp.solver.point import Point
+from hpcsdp.solver.termination import TerminateReason
+
+if TYPE_CHECKING:
+    from hpcsdp.solver.solver import Solver
+
+
+@dataclass(frozen=True)
+class StepReport:
+    """A row of SDPB's table: the point before a step, and the step. The same on every rank but for the times."""
+
+    iteration: int  # from 1 in each run
+    total_time: float
+    iteration_time: float
+    mu: Real
+    primal_objective: Real
+    dual_objective: Real
+    duality_gap: Real
+    P_error: Real
+    p_error: Real
+    dual_error: Real
+    R_error: Real
+    primal_step: Real
+    dual_step: Real
+    beta: Real
+    Q_size: int  # above N when stabilisation has added columns
+    Q_condition: Real
+    block_condition: Real
+    block_name: str
+
+
+@dataclass(frozen=True)
+class Result:
+    """The end of a run. `sdp` and `point` are this rank's parts of the problem as it was given."""
+
+    reason: TerminateReason
+    primal_objective: Real
+    dual_objective: Real
+    duality_gap: Real
+    primal_error: Real
+    dual_error: Real
+    iterations: int  # of this run
+    runtime: float
+    sdp: Sdp
+    point: Point
+
+    def c_minus_By(self) -> list[Matrix]:
+        """The functional at the sample points, for each of this rank's blocks."""
+        return [block.c - block.B @ self.point.y for block in self.sdp.blocks]
+
+
+class Observer:
+    """Watches a run. Every rank calls every hook in the same order, so a hook may be collective."""
+
+    def on_start(self, solver: Solver) -> None:
+        """Before the first step."""
+
+    def interrupt(self, solver: Solver) -> TerminateReason | None:
+        """Before each test for the end: a reason to stop here, which must be the same on all ranks."""
+        return None
+
+    def on_step(self, solver: Solver, report: StepReport) -> None:
+        """After each step; the solver is at the new point."""
+
+    def on_notice(self, text: str) -> None:
+        """A sentence for the user."""
+
+    def on_finish(self, solver: Solver, result: Result) -> None:
+        """After the last step."""
