@@ -1,0 +1,43 @@
+"""SDPB's text form of one matrix, as in y.txt: a line `rows columns`, then the entries row by row."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+
+from hpcsdp.errors import InputError
+from hpcsdp.mp import Matrix, NumberError, decimal_digits
+
+
+def write_matrix(path: str | Path, matrix: Matrix) -> None:
+    """As in SDPB, a column has one number a line, and every number has one digit fewer than in out.txt."""
+    digits = decimal_digits(matrix.precision) - 1
+    with open(path, "w", encoding="ascii") as file:
+        file.write(f"{matrix.rows} {matrix.columns}\n")
+        strings, width = matrix.strings(digits), max(matrix.columns, 1)
+        file.writelines(" ".join(strings[i : i + width]) + "\n" for i in range(0, len(strings), width))
+
+
+def read_matrix(path: str | Path, precision: int, shape: tuple[int, int] | None = None) -> Matrix:
+    """Any white space may separate the numbers. With `shape`, a matrix of another shape is an error."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
+    encoding = "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
+    words = data.decode(encoding, errors="replace").split()
+    if len(words) < 2 or not all(word.isdecimal() and len(word) < 10 for word in words[:2]):
+        raise InputError(f"{path}: the first line must give the numbers of rows and columns.")
+    rows, columns, entries = int(words[0]), int(words[1]), words[2:]
+    if shape is not None and (rows, columns) != shape:
+        raise InputError(
+            f"{path}: the matrix is {rows}×{columns}, but the problem needs {shape[0]}×{shape[1]}."
+        )
+    if len(entries) != rows * columns:
+        raise InputError(
+            f"{path}: a {rows}×{columns} matrix needs {rows * columns} numbers, not {len(entries)}."
+        )
+    try:
+        return Matrix.parse(entries, precision).reshape(rows, columns)
+    except NumberError as error:
+        raise InputError(f"{path}, entry {error.index}: {error}.") from None
