@@ -64,7 +64,7 @@ class Batch(Arithmetic):
 
     @classmethod
     def split(cls, matrix: Matrix, shapes: ArrayLike) -> Batch:
-        """The entries of a matrix, taken row by row, as blocks of these shapes; a view if it is contiguous."""
+        """A matrix's entries, row by row, as blocks of these shapes; a view if it is contiguous."""
         sizes = np.asarray(shapes, dtype=np.int64).reshape(-1, 2)
         layout = np.empty((len(sizes), 5), np.int64)
         if native().lay_out(layout, sizes) != matrix.rows * matrix.columns:

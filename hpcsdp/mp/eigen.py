@@ -12,7 +12,7 @@ from hpcsdp.errors import NumericalError
 from hpcsdp.mp.arithmetic import Ints
 from hpcsdp.mp.batch import Batch
 from hpcsdp.mp.matrix import ZERO_EXPONENT, Matrix
-from hpcsdp.mp.scalars import Real, context
+from hpcsdp.mp.scalars import Real, real
 
 Floats = NDArray[np.float64]
 # A safe bound on the error of an eigenvalue in doubles, relative to the largest one.
@@ -89,8 +89,13 @@ def lowest_eigenvalue(blocks: Batch, bits: int = 40, *, ceiling: Any = None, lea
     sooner; it is called once, and the caller takes the minimum of the results.
     """
     blocks = blocks.select(np.flatnonzero(blocks.shapes[:, 0]))
-    with context(blocks.precision):
-        best = gmpy2.inf() if ceiling is None else gmpy2.mpfr(ceiling)
+    best = (
+        gmpy2.inf()
+        if ceiling is None
+        else ceiling
+        if isinstance(ceiling, Real)
+        else real(ceiling, blocks.precision)
+    )
     values, errors = _estimate(blocks)
     noise = _noise(blocks)
     bound = min(best, _minimum(values + errors))

@@ -37,7 +37,7 @@ def from_integer_sums(digits: Ints, exponents: Ints) -> Matrix:
 class GramTile:
     """The tile [rows, columns] of WᵀW, for a W whose rows are spread over several holders.
 
-    Each column of W is cut to fixed point below its entry in `exponents`. `terms` bounds the rows of all of W.
+    Each column is cut to fixed point below its entry in `exponents`. `terms` bounds the rows of all of W.
     """
 
     rows: slice

@@ -1,4 +1,4 @@
-"""The Newton system at one point, factored once for any number of directions (arXiv:1502.02033, section 2.4)."""
+"""The Newton system at one point, factored once for any number of directions (arXiv:1502.02033, 2.4)."""
 
 from __future__ import annotations
 
@@ -8,13 +8,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import gmpy2
+import numpy as np
 
-from hpcsdp.mp import Batch, Real, context, lowest_eigenvalue
+from hpcsdp.mp import ZERO_EXPONENT, Batch, Real, context, lowest_eigenvalue
 from hpcsdp.solver.factors import Factors
 from hpcsdp.solver.point import Point
 from hpcsdp.solver.program import Program
 from hpcsdp.solver.residues import Residues
 from hpcsdp.solver.schur import SchurSystem
+
+# What the sums in a product can add to its error.
+_SUM_BITS = 12
 
 
 @dataclass(frozen=True)
@@ -46,56 +50,84 @@ class NewtonSystem:
         self.schur = SchurSystem(program, self._schur_complement(), stabilize_threshold)
 
     def _schur_complement(self) -> Batch:
+        A = self.program.A
         with self.program.phases("Schur complement"):
-            A = self.program.A
-            return A.schur_complement(A.on_bases(self.X_inverse), self.residues.Y_on_bases)
+            on_bases = A.on_bases(self.X_inverse)
+            self._X_inverse_traces = A.traces(on_bases)
+            return A.schur_complement(on_bases, self.residues.Y_on_bases)
+
+    def _bits(self, bits: int, *factors: Batch) -> int:
+        """The precision at which a product of these factors is off by less than 2^-bits, in every block."""
+        sizes = sum(factor.max_abs_each().exponents() for factor in factors)
+        largest = np.array([np.max(sizes, initial=ZERO_EXPONENT)])
+        self.program.comm.reduce(largest, "max")
+        return max(64, min(self.program.precision, bits + int(largest[0]) + _SUM_BITS))
+
+    def _traces(self, matrices: Batch) -> Batch:
+        A = self.program.A
+        return A.traces(A.on_bases(matrices))
 
     @functools.cached_property
     def _infeasibility(self) -> Batch:
-        """sym(X⁻¹·P·Y)."""
-        return (self.X_inverse @ self.residues.P @ self.point.Y).symmetrized()
+        """d + Tr(A·X⁻¹·P·Y). Once P is tiny, few bits give this to the rounding of Tr(A·Y)."""
+        bits = self._bits(self.program.precision + 48, self.X_inverse, self.residues.P)
+        product = self.X_inverse.product(self.residues.P, precision=bits).product(
+            self.point.Y, precision=bits
+        )
+        return self.residues.d + self._traces(product.symmetrized())
 
     def direction(self, target: Any, earlier: Direction | None = None) -> Direction:
         """Towards feasibility and XY = target·I, with the second-order term dX·dY of an earlier direction."""
         with self.program.phases("directions"):
             G = self.X_inverse * target - self.point.Y
+            traces = self._X_inverse_traces * target - self.residues.Y_traces
             if earlier is not None:
-                G = G - (earlier.relative_X @ earlier.Y).symmetrized()
-        return self.solve(G)
+                second_order = (earlier.relative_X @ earlier.Y).symmetrized()
+                G, traces = G - second_order, traces - self._traces(second_order)
+            return self._solve(G, traces, 1)
 
     def solve(self, G: Batch, share: Any = 1) -> Direction:
         """The direction with dY + sym(X⁻¹·dX·Y) = G that removes a share of the residues P, p and d."""
-        A, residues = self.program.A, self.residues
         with self.program.phases("directions"):
-            P, p, d, H = residues.P, residues.p, residues.d, self._infeasibility
-            if share != 1:
-                P, p, d, H = P * share, p * share, d * share, H * share
-            dx, dy = self.schur.solve(A.traces(A.on_bases(G - H)) - d, p)
-            dX = P + A.combination(dx)
-            relative = self.X_inverse @ dX
-            return Direction(dx, dX, dy, G - (relative @ self.point.Y).symmetrized(), relative)
+            return self._solve(G, self._traces(G), share)
+
+    def _solve(self, G: Batch, traces: Batch, share: Any) -> Direction:
+        P, p, infeasibility = self.residues.P, self.residues.p, self._infeasibility
+        if share != 1:
+            P, p, infeasibility = P * share, p * share, infeasibility * share
+        dx, dy = self.schur.solve(traces - infeasibility, p)
+        dX = P + self.program.A.combination(dx)
+        relative = self.X_inverse @ dX
+        return Direction(dx, dX, dy, G - (relative @ self.point.Y).symmetrized(), relative)
 
     def longest_steps(self, direction: Point, limit: Any, bits: int = 40) -> tuple[Real, Real]:
-        """How far X and Y can each go along the direction and stay positive, to so many bits; at most `limit`."""
-        comm = self.program.comm
+        """How far X and Y can each go along a direction and stay positive, to some bits; at most `limit`."""
         with self.program.phases("step lengths"), context(self.program.precision):
             ceiling = -1 / gmpy2.mpfr(limit)
-            lowest = []
-            for factors, change in ((self.X_factors, direction.X), (self.Y_factors, direction.Y)):
-                relative = (factors.inverse @ change).product(factors.inverse.T, symmetric=True)
-                lowest.append(
-                    lowest_eigenvalue(
-                        relative, bits, ceiling=ceiling, least=lambda mine: min(comm.allgather(mine))
-                    )
-                )
-            primal, dual = (min(values) for values in zip(*comm.allgather(lowest), strict=True))
-            return tuple(gmpy2.mpfr(limit) if value >= ceiling else -1 / value for value in (primal, dual))  # type: ignore[return-value]
+            mine = [
+                self._lowest(factors.inverse, change, ceiling, bits)
+                for factors, change in ((self.X_factors, direction.X), (self.Y_factors, direction.Y))
+            ]
+            lowest = (min(values) for values in zip(*self.program.comm.allgather(mine), strict=True))
+            primal, dual = (gmpy2.mpfr(limit) if value >= ceiling else -1 / value for value in lowest)
+        return primal, dual
 
-    def centering_error(self) -> Real:
-        """The largest entry of μI − XY, which SDPB reports as R-err."""
+    def _lowest(self, inverse: Batch, change: Batch, ceiling: Real, bits: int) -> Real:
+        """The lowest eigenvalue of L⁻¹·change·L⁻ᵀ on this rank, if it can be the lowest of all."""
+        needed = bits - min(0, gmpy2.get_exp(ceiling))
+        precision = self._bits(needed, inverse, change, inverse)
+        relative = inverse.product(change, precision=precision)
+        relative = relative.product(inverse.T, symmetric=True, precision=precision)
+        relative = relative.at(self._bits(needed, relative))
+        comm = self.program.comm
+        return lowest_eigenvalue(relative, bits, ceiling=ceiling, least=lambda x: min(comm.allgather(x)))
+
+    def centering_error(self, bits: int = 112) -> Real:
+        """The largest entry of μI − XY, which SDPB reports as R-err, with an error below 2^-bits·μ."""
+        X, Y, mu = self.point.X, self.point.Y, self.residues.mu
         with self.program.phases("reports"), context(self.program.precision):
-            error = (self.point.X @ self.point.Y).shifted(-self.residues.mu).max_abs()
-            largest: Real = max(self.program.comm.allgather(error))
+            product = X.product(Y, precision=self._bits(bits - gmpy2.get_exp(mu), X, Y))
+            largest: Real = max(self.program.comm.allgather(product.shifted(-mu).max_abs()))
         return largest
 
     def conditioning(self) -> Conditioning:

@@ -23,7 +23,9 @@ class Residues:
     dual_objective: Real
     duality_gap: Real
     mu: Real
-    Y_on_bases: Batch  # needed again for the Schur complement
+    # The Newton system needs these again.
+    Y_on_bases: Batch
+    Y_traces: Batch
 
     @property
     def primal_error(self) -> Real:
@@ -36,11 +38,13 @@ class Residues:
         with program.phases("residues"), context(program.precision):
             Y_on_bases = program.A.on_bases(point.Y)
             P = program.A.combination(point.x) - point.X
-            d = program.c - program.A.traces(Y_on_bases) - program.B_times(point.y)
+            Y_traces = program.A.traces(Y_on_bases)
+            d = program.c - Y_traces - program.B_times(point.y)
             p = sdp.b - program.B_transposed_times(point.x)
             P_errors, d_errors = zip(*program.comm.allgather((P.max_abs(), d.max_abs())), strict=True)
             primal = sdp.constant + program.inner(program.c, point.x)
             dual = sdp.constant + sdp.b.dot(point.y)
             gap = abs(primal - dual) / max(abs(primal) + abs(dual), 1)
             mu = program.inner(point.X, point.Y) / max(program.dimension, 1)
-        return cls(P, p, d, max(P_errors), p.max_abs(), max(d_errors), primal, dual, gap, mu, Y_on_bases)
+        errors = max(P_errors), p.max_abs(), max(d_errors)
+        return cls(P, p, d, *errors, primal, dual, gap, mu, Y_on_bases, Y_traces)
