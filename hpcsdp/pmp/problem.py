@@ -1,0 +1,168 @@
+"""The polynomial matrix program."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from hpcsdp.errors import InputError
+from hpcsdp.mp import Matrix, Real
+from hpcsdp.pmp import limits
+from hpcsdp.pmp.block import PolynomialMatrix
+from hpcsdp.pmp.normalization import Elimination, pivot
+from hpcsdp.pmp.numbers import Number, Numbers, as_list, column, located
+from hpcsdp.pmp.program import Program
+from hpcsdp.pmp.sampling import Sampling, sample, sampling_of
+from hpcsdp.pmp.sdp import BlockShape, SdpBlock
+
+
+class Blocks(ABC):
+    """Blocks whose shapes are known before they are built or read."""
+
+    shapes: Sequence[BlockShape]
+
+    @abstractmethod
+    def fetch(self, indices: Sequence[int], precision: int) -> Iterator[PolynomialMatrix]:
+        """Some blocks, by ascending index."""
+
+    def digits(self) -> int:
+        return 0
+
+    def path(self, index: int) -> str:
+        """The file that a block comes from, if any."""
+        return ""
+
+    def label(self, index: int) -> str:
+        """How a message names a block."""
+        return f"block {index}"
+
+
+class LazyBlocks(Blocks):
+    """`build(index, precision)` makes a block on the one rank that needs it, and must not communicate."""
+
+    def __init__(self, shapes: Sequence[BlockShape], build: Callable[[int, int], PolynomialMatrix]) -> None:
+        self.shapes, self.build = list(shapes), build
+
+    def fetch(self, indices: Sequence[int], precision: int) -> Iterator[PolynomialMatrix]:
+        return (self.build(index, precision) for index in indices)
+
+
+class _StatedBlocks(Blocks):
+    def __init__(self, blocks: Iterable[Any]) -> None:
+        self.blocks: list[PolynomialMatrix] = []
+        for index, block in enumerate(as_list(blocks, "the blocks")):
+            with located(self.label(index)):
+                self.blocks.append(block if isinstance(block, PolynomialMatrix) else PolynomialMatrix(block))
+        self.shapes = [block.shape for block in self.blocks]
+
+    def fetch(self, indices: Sequence[int], precision: int) -> Iterator[PolynomialMatrix]:
+        return (self.blocks[index] for index in indices)
+
+    def digits(self) -> int:
+        return max(block.digits for block in self.blocks)
+
+
+class Problem(Program):
+    """Maximise objective·z with normalization·z = 1 and, in each block, Σ z_i·W_i(x) ⪰ 0 for all x ≥ 0.
+
+    With no normalization, z_0 = 1. A block is a PolynomialMatrix or just its nested list of polynomials.
+    The normalization may be a function of the precision. Messages about the problem start with `name`.
+    """
+
+    def __init__(
+        self,
+        objective: Numbers,
+        blocks: Iterable[Any] | Blocks,
+        normalization: Numbers | Callable[[int], Numbers] | None = None,
+        *,
+        name: str = "",
+    ) -> None:
+        self.name = name
+        with self._named():
+            self.objective = as_list(objective, "the objective")
+            self.variables = len(self.objective) - 1
+            if not self.objective:
+                raise InputError("there is no objective")
+            limits.check("the number of variables", self.variables, limits.MAX_VARIABLES)
+            self._normalization = normalization
+            if normalization is not None and not callable(normalization):
+                self._normalization = self._sized(normalization)
+            single = isinstance(blocks, PolynomialMatrix)
+            self.blocks = (
+                blocks if isinstance(blocks, Blocks) else _StatedBlocks([blocks] if single else blocks)
+            )
+            self.shapes = self.blocks.shapes
+            if not self.shapes:
+                raise InputError("there is no block: a problem needs at least one polynomial matrix")
+            limits.check("the number of blocks", len(self.shapes), limits.MAX_BLOCKS)
+        if isinstance(self.blocks, _StatedBlocks):
+            for index, block in enumerate(self.blocks.blocks):
+                self.check_length(index, block.length)
+
+    def __repr__(self) -> str:
+        return f"<Problem with {self.variables} variables and {len(self.shapes)} blocks>"
+
+    @property
+    def digits(self) -> int | None:
+        return self.blocks.digits() or None
+
+    def normalization(self, precision: int) -> list[Number] | None:
+        """The normalization with its numbers as they were given."""
+        given: Any = self._normalization
+        return self._sized(given(precision)) if callable(given) else given
+
+    def vectors(self, precision: int) -> tuple[Matrix, Matrix | None]:
+        """The objective and the normalization as columns of N + 1 numbers."""
+        with self._named():
+            given = self.normalization(precision)
+            normalization = None if given is None else column(given, precision, "normalization")
+            pivot(normalization)
+            return column(self.objective, precision, "objective"), normalization
+
+    def polynomials(self, indices: Sequence[int], precision: int) -> Iterator[PolynomialMatrix]:
+        """Some blocks, by ascending index. Each is read or built when its turn comes, and not kept."""
+        for index, block in zip(indices, self.blocks.fetch(indices, precision), strict=True):
+            self.check_length(index, block.length)
+            if block.shape != self.shapes[index]:
+                label = self.blocks.label(index)
+                raise InputError(f"{label} has {block.shape}, but {self.shapes[index]} was announced")
+            yield block
+
+    def objectives(self, precision: int) -> tuple[Real, Matrix, Matrix | None]:
+        objective, normalization = self.vectors(precision)
+        constant, b = Elimination(normalization)(objective.T)
+        return constant[0, 0], b.T.copy(), normalization
+
+    def sampled(self, indices: Sequence[int], precision: int) -> Iterator[tuple[SdpBlock, Sampling]]:
+        eliminate = Elimination(self.vectors(precision)[1])
+        for index, block in zip(indices, self.polynomials(indices, precision), strict=True):
+            with located(self.blocks.label(index)):
+                sampling = sampling_of(block, precision, self.blocks.path(index))
+                result = sample(index, block, sampling, eliminate)
+            yield result, sampling
+
+    def samplings(self, indices: Sequence[int], precision: int) -> Iterator[Sampling]:
+        for index, block in zip(indices, self.polynomials(indices, precision), strict=True):
+            with located(self.blocks.label(index)):
+                sampling = sampling_of(block, precision, self.blocks.path(index))
+            yield sampling
+
+    def check_length(self, index: int, length: int) -> None:
+        if length != len(self.objective):
+            raise InputError(
+                f"{self.blocks.label(index)}: each entry has {length} polynomials "
+                f"but the objective has {len(self.objective)} components"
+            )
+
+    def _named(self) -> AbstractContextManager[None]:
+        return located(self.name) if self.name else nullcontext()
+
+    def _sized(self, normalization: Numbers) -> list[Number]:
+        values = as_list(normalization, "the normalization")
+        if len(values) != len(self.objective):
+            raise InputError(
+                f"the normalization has {len(values)} components but the objective has {len(self.objective)}"
+            )
+        return values

@@ -1,0 +1,58 @@
+"""What a polynomial problem and a file of sampled blocks have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
+
+from hpcsdp.mp import Matrix, Real, round_precision
+from hpcsdp.parallel.comm import Comm
+from hpcsdp.pmp.sampling import Sampling
+from hpcsdp.pmp.sdp import BlockShape, Sdp, SdpBlock, owners_of
+
+# Called with the name of a stage, the work done and the work in all.
+Progress: TypeAlias = Callable[[str, int, int], None]
+
+
+class Program(ABC):
+    """A source whose shape is known at once, and whose blocks are made one at a time, where needed."""
+
+    shapes: Sequence[BlockShape]
+    variables: int  # N, the length of y
+    progress: Progress | None = None
+
+    @property
+    @abstractmethod
+    def digits(self) -> int | None:
+        """The significant digits of the longest numbers given; None if exact or made at any precision."""
+
+    @abstractmethod
+    def objectives(self, precision: int) -> tuple[Real, Matrix, Matrix | None]:
+        """The constant b_0, the column b, and the normalization if one was stated."""
+
+    @abstractmethod
+    def sampled(self, indices: Sequence[int], precision: int) -> Iterator[tuple[SdpBlock, Sampling | None]]:
+        """Some blocks, by ascending index, each with its sampling where that is known."""
+
+    @abstractmethod
+    def samplings(self, indices: Sequence[int], precision: int) -> Iterator[Sampling]:
+        """The points and scalings of some blocks, by ascending index."""
+
+    def share(self, comm: Comm) -> list[int]:
+        """The indices of this rank's blocks."""
+        owners = owners_of(self.shapes, self.variables, comm.size)
+        return [index for index, owner in enumerate(owners) if owner == comm.rank]
+
+    def sdp(self, precision: int, comm: Comm | None = None) -> Sdp:
+        """This rank's part of the SDP. Collective, and may be called again at another precision."""
+        comm, blocks = comm or Comm(), []
+        with comm.shared_errors():
+            precision, mine = round_precision(precision), self.share(comm)
+            constant, b, normalization = self.objectives(precision)
+            for block, _ in self.sampled(mine, precision):
+                blocks.append(block)
+                if self.progress:
+                    self.progress("sampling", len(blocks), len(mine))
+        owners = owners_of(self.shapes, self.variables, comm.size)
+        return Sdp(constant, b, self.shapes, owners, blocks, comm, normalization)

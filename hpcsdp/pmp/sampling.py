@@ -1,0 +1,122 @@
+"""From a polynomial matrix to its block of the SDP, as SDPB 3 does it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from hpcsdp.errors import InputError
+from hpcsdp.mp import Matrix, decimal
+from hpcsdp.pmp.bases import orthonormal, powers
+from hpcsdp.pmp.block import PolynomialMatrix, coefficient_matrix, width_of
+from hpcsdp.pmp.normalization import Elimination
+from hpcsdp.pmp.numbers import column, located
+from hpcsdp.pmp.points import sample_points
+from hpcsdp.pmp.prefactor import DampedRational
+from hpcsdp.pmp.sdp import SdpBlock
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Where a block is sampled and with what weights: its entry in SDPB's pmp_info.json.
+
+    The prefactors hold gmpy2 numbers, and the rest are columns. c and B carry `scalings`,
+    the bilinear bases `reduced_scalings`.
+    """
+
+    dim: int
+    prefactor: DampedRational
+    reduced_prefactor: DampedRational
+    points: Matrix
+    scalings: Matrix
+    reduced_scalings: Matrix
+    path: str = ""
+
+    def weights(self, parity: int) -> Matrix:
+        """The weights of the even or the odd basis."""
+        return self.reduced_scalings * self.points if parity else self.reduced_scalings
+
+
+def prefactors(block: PolynomialMatrix, precision: int) -> tuple[DampedRational, DampedRational]:
+    """χ and the reduced χ̃ in gmpy2 numbers; one and the same object if nothing is reduced."""
+    with located("prefactor"):
+        reduced = full = (block.prefactor or DampedRational.default(block.degree, precision)).at(precision)
+    if block.reduced_prefactor is not None:
+        with located("reduced prefactor"):
+            reduced = block.reduced_prefactor.at(precision)
+    if dropped := len(reduced.poles) - block.reduced_poles:
+        reduced = DampedRational(reduced.constant, sorted(reduced.poles)[dropped:], reduced.base)
+    return full, reduced
+
+
+def sampling_of(block: PolynomialMatrix, precision: int, path: str = "") -> Sampling:
+    full, reduced = prefactors(block, precision)
+    if block.sample_points is None:
+        points = Matrix.column(sample_points(reduced, block.shape.points, precision), precision)
+    else:
+        points = column(block.sample_points, precision, "sample points")
+        _check_points(points)
+
+    def scalings(given: list[object] | None, chi: DampedRational, name: str) -> Matrix:
+        values = chi.values(points) if given is None else column(given, precision, name)
+        if values.signs().min() <= 0:
+            k = int(values.signs().argmin())
+            raise InputError(f"{name}, number {k} is {decimal(values[k, 0], 10)}, but it must be positive")
+        return values
+
+    plain = weights = scalings(block.sample_scalings, full, "sample scalings")
+    if block.reduced_sample_scalings is not None or reduced is not full:
+        weights = scalings(block.reduced_sample_scalings, reduced, "reduced sample scalings")
+    return Sampling(block.dim, full, reduced, points, plain, weights, path)
+
+
+def _check_points(points: Matrix) -> None:
+    seen: dict[object, int] = {}
+    for k, x in enumerate(points.values()):
+        if x < 0:
+            raise InputError(f"sample point {k} is {decimal(x, 10)}, but it must not be negative")
+        if seen.setdefault(x, k) != k:
+            raise InputError(f"sample points {seen[x]} and {k} are both {decimal(x, 10)}, but must differ")
+
+
+def basis_coefficients(block: PolynomialMatrix, sampling: Sampling, parity: int) -> Matrix:
+    """The even or odd bilinear basis, with a row for each polynomial and a column for each power."""
+    given, size = block.bilinear_bases[parity], block.shape.basis_sizes[parity]
+    precision, name = sampling.points.precision, f"{('even', 'odd')[parity]} bilinear basis"
+    if not size or (given is None and block.shape.points == 1):
+        return Matrix.identity(size, precision)
+    if given is None:
+        return orthonormal(sampling.points, sampling.weights(parity), size, coefficients=True)
+    basis = coefficient_matrix(given, max(1, width_of(given)), precision, name)[:size]
+    # Other polynomials would quietly state another problem.
+    used = basis.signs() != 0
+    if not used.any(axis=1).all():
+        raise InputError(f"polynomial {used.any(axis=1).argmin()} of the {name} is zero")
+    if block.shape.points > 1 and used[:, size:].any():
+        index = used[:, size:].any(axis=1).argmax()
+        raise InputError(f"polynomial {index} of the {name} must have a degree below {size}")
+    return basis
+
+
+def _sampled_basis(block: PolynomialMatrix, sampling: Sampling, parity: int) -> Matrix:
+    size, points, weights = block.shape.basis_sizes[parity], sampling.points, sampling.weights(parity)
+    if not size:
+        return Matrix.zeros(0, points.rows, points.precision)
+    if block.bilinear_bases[parity] is None and points.rows > 1:
+        return orthonormal(points, weights, size)
+    basis = basis_coefficients(block, sampling, parity)
+    return basis @ powers(points, weights.sqrt(), basis.columns).T
+
+
+def sample(index: int, block: PolynomialMatrix, sampling: Sampling, eliminate: Elimination) -> SdpBlock:
+    """c = s_k·M_0(x_k) and B = −s_k·M_i(x_k), where Σ z_i·W_i = M_0 + Σ y_i·M_i."""
+    shape, precision = block.shape, sampling.points.precision
+    table = powers(sampling.points, sampling.scalings, block.degree + 1)
+    c = Matrix.zeros(shape.constraints, 1, precision)
+    B = Matrix.zeros(shape.constraints, block.length - 1, precision)
+    for pair, (r, s) in enumerate(block.pairs):
+        rows = slice(pair * shape.points, (pair + 1) * shape.points)
+        constant, linear = eliminate(table @ block.coefficients(r, s, precision).T)
+        c[rows], B[rows] = constant, -linear
+    return SdpBlock(
+        index, shape, _sampled_basis(block, sampling, 0), _sampled_basis(block, sampling, 1), c, B
+    )
