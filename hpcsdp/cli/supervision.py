@@ -35,7 +35,7 @@ SUPERVISION_FLAGS = [
 
 
 class Supervision:
-    """Enter it before touching any output, give `start` and `observers` to the driver, and write inside it."""
+    """Enter it before touching any output, give `start` and `observers` to the driver, and write inside."""
 
     def __init__(
         self, options: Options, terminal: Terminal, comm: Comm, default_directory: str | Path

@@ -74,7 +74,7 @@ class Deadline:
         self._steps: deque[float] = deque([0.0], maxlen=10)
 
     def near(self, reserve: float = 0.0) -> bool:
-        """Whether one more step and then `reserve` seconds might not fit. Collective; ask before each step."""
+        """Whether a step and then `reserve` seconds might not fit. Collective; ask before each step."""
         now = time.monotonic()
         if self._last is not None:
             self._steps.append(now - self._last)
