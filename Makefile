@@ -4,12 +4,14 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 INSTALLED := $(VENV)/.installed
 export PATH := $(BIN):$(PATH)
+# The reference cases. Tests that need them are skipped without them.
+export HPCSDP_CASES ?= $(realpath ../shared/cases)
 
 .PHONY: demo test test-slow bench lint install clean
 
 demo: $(INSTALLED)
 	rm -rf build/demo
-	$(BIN)/mpirun -n 2 $(BIN)/hpcsdp solve hpcsdp/examples/two_blocks.json -o build/demo/out -c build/demo/checkpoint
+	$(BIN)/mpirun -n 2 $(BIN)/hpcsdp solve hpcsdp/examples/two_blocks.json -o build/demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest $(ARGS)

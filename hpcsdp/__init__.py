@@ -1,3 +1,34 @@
-"""hpcsdp solves the polynomial matrix programs of the conformal bootstrap."""
+"""hpcsdp solves the polynomial matrix programs of the conformal bootstrap.
+
+The names in `__all__` are the public interface. They load on first use, so that the command starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hpcsdp.api import Solution, Solver, load, solve  # noqa: F401
+    from hpcsdp.errors import HpcsdpError, InputError, NumericalError, SetupError  # noqa: F401
+    from hpcsdp.pmp import DampedRational, PolynomialMatrix, Problem  # noqa: F401
+    from hpcsdp.solver import StepReport, TerminateReason  # noqa: F401
 
 __version__ = "0.1.0"
+
+_EXPORTS = {
+    "api": ("Solution", "Solver", "load", "solve"),
+    "errors": ("HpcsdpError", "InputError", "NumericalError", "SetupError"),
+    "pmp": ("DampedRational", "PolynomialMatrix", "Problem"),
+    "solver": ("StepReport", "TerminateReason"),
+}
+__all__ = sorted(name for names in _EXPORTS.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _EXPORTS.items():
+        if name in names:
+            return getattr(importlib.import_module(f"hpcsdp.{module}"), name)
+    raise AttributeError(f"module 'hpcsdp' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

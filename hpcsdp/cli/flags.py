@@ -37,13 +37,20 @@ class Flag:
     def key(self) -> str:
         return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|-", "_", self.name).lower()
 
+    def value(self, text: str) -> Any:
+        return values.boolean(text) if self.switch else self.read(text)
+
 
 class Options:
-    """The values of a command's flags, as snake-case attributes. `given` holds the keys that the user set."""
+    """The values of a command's flags, as snake-case attributes.
 
-    def __init__(self, flags: Sequence[Flag], given: dict[str, Any]) -> None:
-        self.flags = list(flags)
-        self.given = given
+    `given` holds the values that the user set, and `typed` the text that each was read from.
+    """
+
+    def __init__(
+        self, flags: Sequence[Flag], given: dict[str, Any], typed: dict[str, Any] | None = None
+    ) -> None:
+        self.flags, self.given, self.typed = list(flags), given, typed or {}
         for flag in flags:
             fallback = False if flag.switch else [] if flag.many else None
             setattr(self, flag.key, given.get(flag.key, fallback if flag.default is None else flag.default))
@@ -58,17 +65,26 @@ VERBOSITY = Flag("verbosity", "0/none, 1/regular, 2/debug or 3/trace", values.ve
 JSON = Flag("json", "print the result as JSON, and nothing else on standard output", switch=True)
 
 
-def parse(command: str, flags: Sequence[Flag], words: Sequence[str]) -> Options:
-    """Read a command line, and the settings files that it names."""
-    given = _from_words(command, flags, list(words))
+def parse(
+    command: str, flags: Sequence[Flag], words: Sequence[str], stray: Callable[[str], None] | None = None
+) -> Options:
+    """Read a command line, and the settings files that it names.
+
+    A word that belongs to no flag is an error, unless there is a function `stray` to take it.
+    """
+    typed = _from_words(command, flags, list(words), stray)
     for source in (CONFIG, PARAM_FILE):
-        if source.key in given:
-            given = _from_file(flags, source, given[source.key]) | given
+        if source.key in typed:
+            typed = _from_file(flags, source, typed[source.key]) | typed
+    given = {}
     for flag in flags:
-        if flag.required and flag.key not in given:
+        if flag.key in typed:
+            text = typed[flag.key]
+            given[flag.key] = [flag.value(item) for item in text] if flag.many else flag.value(text)
+        elif flag.required:
             what = (flag.metavar or flag.name.upper()) if flag.positional else f"--{flag.name}"
-            raise InputError(f"{what} is missing ({flag.help}). See `hpcsdp {command} --help`.")
-    return Options(flags, given)
+            raise InputError(f"{what} is missing ({flag.help}). See `{command} --help`.")
+    return Options(flags, given, typed)
 
 
 def suggestion(word: str, names: Sequence[str], prefix: str = "") -> str:
@@ -94,8 +110,10 @@ def _spellings(flags: Sequence[Flag]) -> dict[str, Flag]:
     return {name: flag for flag in flags for name in (flag.name, *flag.aliases)}
 
 
-def _from_words(command: str, flags: Sequence[Flag], words: list[str]) -> dict[str, Any]:
-    given: dict[str, Any] = {}
+def _from_words(
+    command: str, flags: Sequence[Flag], words: list[str], stray: Callable[[str], None] | None
+) -> dict[str, Any]:
+    typed: dict[str, Any] = {}
     bare: list[str] = []
     while words:
         word = words.pop(0)
@@ -107,21 +125,23 @@ def _from_words(command: str, flags: Sequence[Flag], words: list[str]) -> dict[s
             continue
         flag, text = _identify(command, flags, word)
         if text is None and flag.switch:
-            if words and words[0].lower() in ("true", "false", "yes", "no", "on", "off"):
+            if not stray and words and words[0].lower() in ("true", "false", "yes", "no", "on", "off"):
                 raise InputError(f"{word} is a switch: write it alone, or as --{flag.name}={words[0]}.")
             text = "true"
         elif text is None:
             if not words or _is_flag(words[0]):
                 raise InputError(f"--{flag.name} needs a value ({flag.help}).")
             text = words.pop(0)
-        _store(given, flag, text, f"--{flag.name}")
+        _store(typed, flag, text, f"--{flag.name}")
 
     for flag in flags:
-        while flag.positional and bare and (flag.many or flag.key not in given):
-            _store(given, flag, bare.pop(0), flag.metavar or flag.name.upper())
-    if bare:
-        raise InputError(f"unexpected argument '{bare[0]}'. See `hpcsdp {command} --help`.")
-    return given
+        while flag.positional and bare and (flag.many or flag.key not in typed):
+            _store(typed, flag, bare.pop(0), flag.metavar or flag.name.upper())
+    for word in bare:
+        if stray is None:
+            raise InputError(f"unexpected argument '{word}'. See `{command} --help`.")
+        stray(word)
+    return typed
 
 
 def _is_flag(word: str) -> bool:
@@ -147,7 +167,7 @@ def _identify(command: str, flags: Sequence[Flag], word: str) -> tuple[Flag, str
             if flag.short == word[1]:
                 return flag, word[2:].removeprefix("=") or None
     hint = suggestion(name, list(spellings), "--")
-    raise InputError(f"unknown flag {word.partition('=')[0]}.{hint} See `hpcsdp {command} --help`.")
+    raise InputError(f"unknown flag {word.partition('=')[0]}.{hint} See `{command} --help`.")
 
 
 def _from_file(flags: Sequence[Flag], source: Flag, path: str) -> dict[str, Any]:
@@ -155,7 +175,7 @@ def _from_file(flags: Sequence[Flag], source: Flag, path: str) -> dict[str, Any]
 
     spellings = _spellings(flags)
     known = {_plain(name): flag for name, flag in spellings.items()}
-    given: dict[str, Any] = {}
+    typed: dict[str, Any] = {}
     for entry in (settings_files.read_yaml if source is CONFIG else settings_files.read_params)(path):
         flag = known.get(_plain(entry.key))
         if flag is None:
@@ -166,18 +186,18 @@ def _from_file(flags: Sequence[Flag], source: Flag, path: str) -> dict[str, Any]
             raise InputError(f"{entry.place}: {entry.key} cannot be set from this file.")
         if entry.values is not None:
             for text in entry.values if flag.many else [",".join(entry.values)]:
-                _store(given, flag, text, f"{entry.place}: {entry.key}")
-    return given
+                _store(typed, flag, text, f"{entry.place}: {entry.key}")
+    return typed
 
 
-def _store(given: dict[str, Any], flag: Flag, text: str, place: str) -> None:
+def _store(typed: dict[str, Any], flag: Flag, text: str, place: str) -> None:
     try:
-        value = values.boolean(text) if flag.switch else flag.read(text)
+        flag.value(text)
     except ValueError as error:
         raise InputError(f"{place}: cannot use '{text[:80]}': {str(error).rstrip('.')}.") from None
     if flag.many:
-        given.setdefault(flag.key, []).append(value)
-    elif flag.key in given:
+        typed.setdefault(flag.key, []).append(text)
+    elif flag.key in typed:
         raise InputError(f"{place} is given twice.")
     else:
-        given[flag.key] = value
+        typed[flag.key] = text

@@ -10,7 +10,7 @@ from __future__ import annotations
 import importlib
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from hpcsdp import __version__
 from hpcsdp.cli import flags, job, usage
@@ -35,17 +35,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     if name == "--version" or "--version" in words:
         return job.answer(f"hpcsdp {__version__}")
 
-    # One thread a rank. Said before numpy loads, this also spares it starting a pool.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if name not in COMMANDS:
         return job.refuse(_unknown(name))
-    command = importlib.import_module(f"hpcsdp.cli.{name.replace('-', '_')}")
+    return run_command(f"hpcsdp {name}", f"hpcsdp.cli.{name.replace('-', '_')}", words)
+
+
+def run_command(
+    title: str, module: str, words: Sequence[str], stray: Callable[[str], None] | None = None
+) -> int:
+    """Run the command in a module, which messages call by `title`."""
+    # One thread a rank. Said before numpy loads, this also spares it starting a pool.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    command = importlib.import_module(module)
     if "-h" in words or "--help" in words:
-        return job.answer(usage.command_help(name, command.__doc__ or COMMANDS[name], command.FLAGS))
+        return job.answer(usage.command_help(title, command.__doc__ or "", command.FLAGS))
 
     def work(comm: job.Comm) -> int | None:
         with comm.shared_errors():
-            options = flags.parse(name, command.FLAGS, words)
+            options = flags.parse(title, command.FLAGS, words, stray)
         return command.run(options, comm)
 
     return job.run(work)

@@ -74,3 +74,20 @@ class Terminal:
 
         with ExitStack() as stack:
             yield update
+
+    @contextmanager
+    def stages(self) -> Iterator[Callable[[str, float, float], None]]:
+        """Gives `update(stage, done, total)`, for work in stages that each have their own progress."""
+        updates: dict[str, Callable[[float, float], None]] = {}
+
+        def update(stage: str, done: float, total: float) -> None:
+            if stage not in updates:
+                stack.close()
+                updates.clear()
+                updates[stage] = stack.enter_context(self.progress(stage))
+            updates[stage](done, total)
+            if done >= total:
+                updates.clear()
+
+        with ExitStack() as stack:
+            yield update

@@ -25,7 +25,7 @@ def overview(commands: Mapping[str, str]) -> str:
 def command_help(command: str, description: str, flags: Sequence[Flag]) -> str:
     words = [_positional(flag) for flag in flags if flag.positional]
     words += [f"--{flag.name} {_metavar(flag)}" for flag in flags if flag.required and not flag.positional]
-    parts = [" ".join(["usage: hpcsdp", command, *words, "[flags]"]), inspect.cleandoc(description)]
+    parts = [" ".join(["usage:", command, *words, "[flags]"]), inspect.cleandoc(description)]
     for group in dict.fromkeys(flag.group for flag in flags):
         parts.append("\n".join([f"{group}:", *(_row(flag) for flag in flags if flag.group == group)]))
     parts.append("Flags can be written in kebab case (--max-iterations) or cut to a unique prefix (--maxIt).")

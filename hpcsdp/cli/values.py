@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable
 from decimal import Decimal
@@ -17,6 +18,13 @@ def boolean(text: str) -> bool:
     if word not in ("", "true", "yes", "on", "1", "false", "no", "off", "0"):
         raise ValueError("expected true or false")
     return word in ("", "true", "yes", "on", "1")
+
+
+def path(text: str) -> str:
+    """Also from a settings file, where no shell has expanded `~`."""
+    if not text or "\0" in text:
+        raise ValueError("expected a path")
+    return os.path.expanduser(text)
 
 
 def integer(text: str) -> int:

@@ -9,13 +9,19 @@ from hpcsdp.errors import InputError
 from hpcsdp.mp import Matrix, NumberError, decimal_digits
 
 
+def without_plus(number: str) -> str:
+    """1e+400 as 1e400, since some drivers of SDPB cannot read the plus."""
+    return number.replace("e+", "e")
+
+
 def write_matrix(path: str | Path, matrix: Matrix) -> None:
     """As in SDPB, a column has one number a line, and every number has one digit fewer than in out.txt."""
     digits = decimal_digits(matrix.precision) - 1
     with open(path, "w", encoding="ascii") as file:
         file.write(f"{matrix.rows} {matrix.columns}\n")
         strings, width = matrix.strings(digits), max(matrix.columns, 1)
-        file.writelines(" ".join(strings[i : i + width]) + "\n" for i in range(0, len(strings), width))
+        for start in range(0, len(strings), width):
+            file.write(without_plus(" ".join(strings[start : start + width])) + "\n")
 
 
 def read_matrix(path: str | Path, precision: int, shape: tuple[int, int] | None = None) -> Matrix:

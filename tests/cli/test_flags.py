@@ -70,8 +70,8 @@ def test_bad_command_lines(words, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_parameter_file(saved, encoding):
-    text = "# run 3\r\nprecision=448\r\n\r\nmaxIterations = 7 # few\r\nfindDualFeasible =\r\nfindPrimalFeasible=OFF"
-    given = parse("-p", saved(text, encoding), "--maxIterations", 9)
+    text = "# run 3\nprecision=448\n\nmaxIterations = 7 # few\nfindDualFeasible =\nfindPrimalFeasible=OFF"
+    given = parse("-p", saved(text.replace("\n", "\r\n"), encoding), "--maxIterations", 9)
     assert given["precision"] == 448 and given["max_iterations"] == 9
     assert given["find_dual_feasible"] is True and given["find_primal_feasible"] is False
 
