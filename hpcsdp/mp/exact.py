@@ -21,14 +21,14 @@ def column_exponents(rows: Arithmetic, width: int) -> Ints:
 
 def integer_sums(terms: Matrix, exponents: Ints) -> Ints:
     """The sum of each column in units set by its exponent, as 32-bit digits that can be added uncarried."""
-    digits = np.zeros((terms.columns, 2 * terms.words), np.int64)
+    digits = np.zeros((2 * terms.words, terms.columns), np.int64)
     native().integer_sums(digits, terms.operand, exponents)
     return digits
 
 
 def from_integer_sums(digits: Ints, exponents: Ints) -> Matrix:
     """The column of numbers that such digits stand for."""
-    out = Matrix(np.zeros((len(digits), 1, digits.shape[1] // 2), np.uint64))
+    out = Matrix(np.zeros((len(exponents), 1, len(digits) // 2), np.uint64))
     native().from_integer_sums(out.operand, digits, exponents)
     return out
 

@@ -6,6 +6,7 @@ Y at once, through the sampled basis V whose columns are the v_k.
 
 from __future__ import annotations
 
+import copy
 import functools
 import itertools
 from collections import Counter
@@ -61,7 +62,13 @@ class Constraints:
         self._off_diagonal = np.flatnonzero(self._r != self._s)
         self._diagonal = np.flatnonzero(self._r == self._s)
         bases = [basis for block in blocks for basis in (block.even, block.odd)]
-        self._bases = Batch.of(bases, precision).select(self._matrix)
+        self._given_bases = Batch.of(bases, precision)
+        self._bases = self._given_bases.select(self._matrix)
+
+    def at(self, precision: int) -> Constraints:
+        view = copy.copy(self)
+        view.precision, view._bases = precision, self._given_bases.at(precision).select(self._matrix)
+        return view
 
     def _pieces(self, matrices: Batch) -> Batch:
         height = self._height
@@ -101,7 +108,8 @@ class Constraints:
 
     def schur_complement(self, first: Batch, second: Batch) -> Batch:
         """The lower triangles of S_pq = Tr(A_p·U·A_q·W), from U and W on the bases."""
-        U, W = self._pairings(first), self._pairings(second)
+        U = self._pairings(first)
+        W = U if second is first else self._pairings(second)
         out = Batch.zeros(self.vector_shapes[:, [0, 0]], self.precision)
         for weight in np.unique(self._terms[:, -1]).tolist():
             j, points, base, row, column, a, b, c, d, _ = self._terms[self._terms[:, -1] == weight].T

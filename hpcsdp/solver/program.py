@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from hpcsdp.mp import Batch, Matrix, Real
+import copy
+
+from hpcsdp.mp import Batch, Matrix, Real, round_precision
 from hpcsdp.parallel.sums import column_sums, total
 from hpcsdp.pmp.sdp import Sdp
 from hpcsdp.solver.constraints import Constraints
@@ -22,14 +24,21 @@ class Program:
         self.whitening = Whitening(sdp, self.B)
         self.phases = Phases(sdp.comm)
 
+    def at(self, precision: int) -> Program:
+        """The same program for arithmetic at fewer bits. It shares B, and is not collective."""
+        view = copy.copy(self)
+        view.precision = min(self.sdp.precision, round_precision(precision))
+        view.A = self.A.at(view.precision)
+        return view
+
     def B_times(self, y: Matrix) -> Batch:
         out = Batch.zeros(self.A.vector_shapes, self.precision)
         out.assign_product(self.B, y)
         return out
 
     def B_transposed_times(self, x: Batch) -> Matrix:
-        by_block = (x.T @ self.B).flat().reshape(len(x), self.sdp.variables)
-        return column_sums(by_block, self.comm)
+        by_block = x.T.product(self.B, precision=self.precision).flat()
+        return column_sums(by_block.reshape(len(x), self.sdp.variables), self.comm)
 
     def inner(self, first: Batch, second: Batch) -> Real:
         """The sum of the entries' products over all ranks: c·x, or Tr(X·Y) for symmetric blocks."""

@@ -40,22 +40,21 @@ class SchurSystem:
         sdp, phases = program.sdp, program.phases
         with phases("Cholesky of S"), self._comm.shared_errors(), gmpy2.context():
             threshold = float(gmpy2.log2(stabilize_threshold)) if stabilize_threshold else None
-            self.factors = Factors.of("S", S, program, threshold)
+            self.factors = Factors.of("S", S.at(program.precision), program, threshold)
         del S
         with phases("L⁻¹B"):
             self._lifts, self.size = self._place_lifts()
             W = program.whitening.rows(self.factors.inverse)
         with phases("Q"):
             rows = sum(shape.constraints for shape in sdp.shapes)
-            Q = gram(W, sdp.variables, rows, sdp.precision, self._comm)
-            del W
+            Q = gram(W, sdp.variables, rows, program.precision, self._comm)
             if self.is_stabilized:
                 Q = self._bordered(Q)
         with phases("factoring Q"):
             try:
                 self._Q = (factor.lu if self.is_stabilized else factor.cholesky)(Q, self.size, self._comm)
             except NumericalError:
-                raise Breakdown("Q", None, sdp.precision) from None
+                raise Breakdown("Q", None, program.precision) from None
 
     @property
     def is_stabilized(self) -> bool:
@@ -84,7 +83,8 @@ class SchurSystem:
             corner = whitened.product(whitened.T, symmetric=True) - Matrix.identity(
                 whitened.rows, program.precision
             )
-            parts.append((lifts.place, whitened @ inverse @ program.B[lifts.position], corner))
+            side = (whitened @ inverse).product(program.B[lifts.position], precision=program.precision)
+            parts.append((lifts.place, side, corner))
         gathered = self._comm.gather(parts)
         if Q is None:
             return None
@@ -113,6 +113,7 @@ class SchurSystem:
 
     def solve(self, r: Batch, p: Matrix) -> tuple[Batch, Matrix]:
         """dx and dy."""
+        r, p = r.at(self._program.precision), p.at(self._program.precision)
         free = self._solve_S(r)
         tails = [(u.place, -free[u.position][u.rows].ldexp(u.exponents)) for u in self._lifts]
         solution = self._solve_Q(p - self._program.B_transposed_times(free), tails)

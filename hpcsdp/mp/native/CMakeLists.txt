@@ -13,10 +13,13 @@ execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_native NOMINSIZE
-  module.cpp number.cpp decimal.cpp entrywise.cpp product.cpp digits.cpp residues.cpp exact.cpp factor.cpp
-  tiles_generic.cpp)
+  module.cpp number.cpp decimal.cpp entrywise.cpp fixed.cpp scaling.cpp product.cpp digits.cpp
+  residues.cpp exact.cpp factor.cpp tiles_generic.cpp)
 # The kernels round on purpose, so the compiler must neither fuse nor reorder their operations.
 target_compile_options(_native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-fast-math)
+
+# Vectors would load these short arrays just after scalar stores, which stalls.
+set_source_files_properties(number.cpp PROPERTIES COMPILE_OPTIONS -fno-tree-vectorize)
 
 # Only these files see the wider instructions, and only a CPU that has them calls into them.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")

@@ -4,127 +4,153 @@
 namespace mp {
 namespace {
 
-// 48-bit signed digits in doubles.
-struct Signed {
-    using Digit = double;
-    static constexpr int RADIX = 48, SPARE_PLACES = 1;
-    static constexpr Int UNIT = 2 - RADIX;
-
-    static void split(Digit* out, Int step, int count, const Word* x, int limbs, Int shift) {
-        balanced_digits<RADIX>(out, step, count, x, limbs, shift);
-    }
-};
-
-// 52-bit digits of x + 1, in two's complement, since the instructions are unsigned.
-struct Biased {
-    using Digit = Word;
-    static constexpr int RADIX = 52, SPARE_PLACES = 2;
-    static constexpr Int UNIT = 2;
-    static constexpr Word MASK = (Word(1) << RADIX) - 1, HALF = Word(1) << (RADIX - 1);
-
-    static void split(Digit* out, Int step, int count, const Word* x, int limbs, Int shift) {
-        const Word head = x[limbs], flip = -(head & 1) & MASK;
-        Int place = 64 * limbs - (exponent_of(head) + shift) + 1 - Int(RADIX) * count;
-        Word carry = head & 1;
-        for (int d = count - 1; d >= 0; --d, place += RADIX) {
-            carry += (bits_at(x, limbs, place) & MASK) ^ flip;
-            out[d * step] = carry & MASK;
-            carry >>= RADIX;
-        }
-        out[0] ^= HALF;
-    }
-};
-
 // The rows from `first` as panel[digit][k][row], for k in the range. Rows past the end are zero.
-template <class Digits>
-void pack(typename Digits::Digit* panel, const Factor& factor, Int first, int width, Range range, int digits) {
-    const View& view = factor.view;
-    const Word zero[2] = {0, 0};
-    for (Int k = range.begin; k < range.end; ++k)
-        for (Int i = first; i < first + width; ++i) {
-            auto* out = panel + k * width + (i - first);
-            if (i < view.rows) Digits::split(out, view.columns * width, digits, view.at(i, k), view.limbs, factor.shift(i, k));
-            else Digits::split(out, view.columns * width, digits, zero, 1, 0);
+template <class Digit>
+void pack(Splitter& splitter, Digit* panel, const Factor& factor, Int first, int width, Range range) {
+    const View view = factor.view;
+    const Int last = std::min(first + width, view.rows);
+    for (Int begin = range.begin; begin < range.end; begin += BUNCH / width) {
+        for (Int k = begin; k < std::min(range.end, begin + BUNCH / width); ++k) {
+            for (Int i = first; i < last; ++i) splitter.push(view.at(i, k), view.limbs, factor.shift(i, k));
+            for (Int i = last; i < first + width; ++i) splitter.push_zero();
         }
+        if constexpr (std::is_same_v<Digit, double>) splitter.balanced(panel + begin * width, view.columns * width);
+        else splitter.biased(panel + begin * width, view.columns * width);
+    }
 }
 
-// With a′ = a + 1 and b′ = b + 1, Σ a·b = Σ a′·b′ − Σ (a′ − 1/2) − Σ (b′ − 1/2). This is one such sum for
-// each row of a panel, in the places of a tile.
-void bias_sums(Int* sums, const Word* panel, int width, Int depth, Range range, int digits) {
-    constexpr int LOW_BITS = 27;
-    std::fill(sums, sums + (digits + 2) * width, 0);
-    for (int d = 0; d < digits; ++d)
-        for (int row = 0; row < width; ++row) {
-            Word high = 0, low = 0;
-            for (Int k = range.begin; k < range.end; ++k) {
-                const Word digit = panel[(d * depth + k) * width + row];
-                high += digit >> LOW_BITS, low += digit & ((1 << LOW_BITS) - 1);
+VECTORISED void append_differences(double* panel, Int plane, Range range, int digits) {
+    double* __restrict out = panel + digits * plane;
+    for (int place = 1; place < digits; ++place)
+        for (int i = 0; 2 * i < place; ++i, out += plane)
+            for (Int e = range.begin * TILE_ROWS; e < range.end * TILE_ROWS; ++e)
+                out[e] = panel[i * plane + e] - panel[(place - i) * plane + e];
+}
+
+// The instructions of IFMA are unsigned, so they multiply a′ = a + 1 and b′ = b + 1, and
+// Σ a·b = Σ a′·b′ − Σ (a′ − 1/2) − Σ (b′ − 1/2). These are such sums for the rows of a panel, as [place][row].
+struct BiasSums {
+    Range range{0, 0};
+    std::vector<Int> sums;
+
+    void cover(Range wanted, const Word* panel, int width, Int depth, int digits) {
+        if (wanted.begin == range.begin && wanted.end == range.end) return;
+        constexpr int LOW_BITS = 27;
+        constexpr Word HALF = Word(1) << (UNSIGNED_RADIX - 1);
+        range = wanted;
+        sums.assign((digits + 2) * width, 0);
+        for (int d = 0; d < digits; ++d) {
+            Word high[8] = {}, low[8] = {};
+            for (Int k = range.begin; k < range.end; ++k)
+                for (int part = 0; part < width; part += 4)
+                    for (int row = part; row < part + 4; ++row) {
+                        const Word digit = panel[(d * depth + k) * width + row];
+                        high[row] += digit >> LOW_BITS, low[row] += digit & ((1 << LOW_BITS) - 1);
+                    }
+            for (int row = 0; row < width; ++row) {
+                __int128 sum = (__int128(high[row]) << LOW_BITS) + low[row];
+                if (d == 0) sum -= __int128(range.end - range.begin) * (HALF / 2);
+                sums[d * width + row] += Int(sum >> (UNSIGNED_RADIX + 1));
+                sums[(d + 1) * width + row] += Int(Word(sum >> 1) & (2 * HALF - 1));
+                sums[(d + 2) * width + row] += Int((Word(sum) & 1) * HALF);
             }
-            __int128 sum = (__int128(high) << LOW_BITS) + low;
-            if (d == 0) sum -= __int128(range.end - range.begin) * (Biased::HALF / 2);
-            sums[d * width + row] += Int(sum >> 53);
-            sums[(d + 1) * width + row] += Int(Word(sum >> 1) & Biased::MASK);
-            sums[(d + 2) * width + row] += Int((Word(sum) & 1) * Biased::HALF);
         }
+    }
+};
+
+VECTORISED void remove_bias(Int* __restrict out, const Int* a_sums, const Int* b_sums, int places) {
+    for (int place = 0; place < places; ++place, out += TILE_OUT_STEP, a_sums += TILE_ROWS, b_sums += 8)
+        for (int r = 0; r < TILE_ROWS; ++r)
+            for (int c = 0; c < 8; ++c) out[r * 8 + c] -= a_sums[r] + b_sums[c];
 }
 
-template <class Digits>
+// Tiles wait here until they fill a bunch.
+class Finished {
+public:
+    Finished(const Product& task, const DigitKernel& kernel, int digits)
+        : task_(task), kernel_(kernel), places_(digits + (kernel.radix == SIGNED_RADIX ? 1 : 2)) {
+        static std::vector<Int> buffer;
+        digits_ = room(buffer, places_ * TILE_OUT_STEP);
+    }
+
+    // Where to put the tile whose corner is (i, j).
+    Int* next(Int i, Int j) {
+        if (count_ * TILE_ROWS * kernel_.lanes == BUNCH) deliver();
+        corners_[count_][0] = i, corners_[count_][1] = j;
+        return digits_ + count_++ * TILE_ROWS * kernel_.lanes;
+    }
+
+    void deliver() {
+        const int lanes = kernel_.lanes, unit = kernel_.radix == SIGNED_RADIX ? 2 - SIGNED_RADIX : 2;
+        const Joiner& joined = Joiner::join(kernel_.radix, digits_, TILE_OUT_STEP, places_, count_ * TILE_ROWS * lanes);
+        const Product task = task_;
+        for (int tile = 0; tile < count_; ++tile) {
+            const auto [i, j] = corners_[tile];
+            for (int r = 0; r < std::min<Int>(TILE_ROWS, task.out.rows - i); ++r)
+                for (int c = 0; c < std::min<Int>(lanes, task.out.columns - j); ++c)
+                    task.deliver(i + r, j + c, joined, (tile * TILE_ROWS + r) * lanes + c, unit);
+        }
+        count_ = 0;
+    }
+
+private:
+    const Product& task_;
+    const DigitKernel& kernel_;
+    int places_, count_ = 0;
+    Int *digits_, corners_[BUNCH / TILE_ROWS / 4][2];
+};
+
+template <class Digit>
 void multiply(const Product& task, const DigitKernel& kernel, int digits) {
-    using Digit = typename Digits::Digit;
-    constexpr bool BIASED = std::is_same_v<Digits, Biased>;
-    static thread_local std::vector<Digit> a_buffer, b_buffer;
-    static thread_local std::vector<Int> out_buffer, a_sums_buffer, b_sums_buffer;
-    static thread_local std::vector<Range> ranges, summed;
-    const Int m = task.out.rows, n = task.out.columns, depth = task.a.view.columns;
-    const int lanes = kernel.lanes, places = digits + Digits::SPARE_PLACES, tile_size = TILE_ROWS * lanes;
+    constexpr bool SIGNED = std::is_same_v<Digit, double>;
+    static std::vector<Digit> a_buffer, b_buffer;
+    static std::vector<Range> ranges;
+    static std::vector<BiasSums> b_sums;
+    static BiasSums a_sums;
+    const Factor &left = task.scaling.a, &right = task.scaling.b;
+    const Int m = task.out.rows, n = task.out.columns, depth = left.view.columns;
+    const int lanes = kernel.lanes;
     // B is packed a slab at a time, which bounds the memory.
     const Int panel_size = digits * depth * lanes, slab = lanes * std::max<Int>(4, (Int(1) << 19) / panel_size);
     const Int panels = (std::min(slab, n) + lanes - 1) / lanes;
-    Digit *a = room(a_buffer, digits * depth * TILE_ROWS), *b = room(b_buffer, panels * panel_size);
-    Int *out = room(out_buffer, places * tile_size), *a_sums = room(a_sums_buffer, places * TILE_ROWS);
-    Int* b_sums = room(b_sums_buffer, BIASED ? panels * places * lanes : 0);
-    ranges.resize(panels);
-    const auto differ = [](Range x, Range y) { return x.begin != y.begin || x.end != y.end; };
+    Digit* a = room(a_buffer, (digits + SIGNED * digits * digits / 4) * depth * TILE_ROWS);
+    Digit* b = room(b_buffer, panels * panel_size);
+    ranges.resize(panels), b_sums.resize(std::max<Int>(panels, b_sums.size()));
+    Splitter& splitter = Splitter::start(kernel.radix, digits);
+    Finished finished(task, kernel, digits);
 
-    for (Int left = 0; left < n; left += slab) {
-        const Int right = std::min(n, left + slab);
-        summed.assign(panels, {0, 0});
-        for (Int j = left, panel = 0; j < right; j += lanes, ++panel) {
-            ranges[panel] = task.b.span(j, lanes);
-            pack<Digits>(b + panel * panel_size, task.b, j, lanes, ranges[panel], digits);
+    for (Int first = 0; first < n; first += slab) {
+        const Int last = std::min(n, first + slab);
+        for (Int j = first, panel = 0; j < last; j += lanes, ++panel) {
+            ranges[panel] = right.span(j, lanes), b_sums[panel].range = {0, 0};
+            pack(splitter, b + panel * panel_size, right, j, lanes, ranges[panel]);
         }
         for (Int i = 0; i < m; i += TILE_ROWS) {
-            if (!task.wanted(i + TILE_ROWS - 1, left)) continue;
-            const Range rows = task.a.span(i, TILE_ROWS);
-            Range rows_summed{0, 0};
-            pack<Digits>(a, task.a, i, TILE_ROWS, rows, digits);
-            for (Int j = left, panel = 0; j < right && task.wanted(i + TILE_ROWS - 1, j); j += lanes, ++panel) {
-                const Range both{std::max(rows.begin, ranges[panel].begin), std::min(rows.end, ranges[panel].end)};
+            if (!task.wanted(i + TILE_ROWS - 1, first)) continue;
+            const Range rows = left.span(i, TILE_ROWS);
+            pack(splitter, a, left, i, TILE_ROWS, rows);
+            if constexpr (SIGNED) append_differences(a, depth * TILE_ROWS, rows, digits);
+            a_sums.range = {0, 0};
+            for (Int j = first, panel = 0; j < last && task.wanted(i + TILE_ROWS - 1, j); j += lanes, ++panel) {
+                const Range both = overlap(rows, ranges[panel]);
                 if (both.begin >= both.end) continue;
+                Int* out = finished.next(i, j);
                 kernel.tile({a, b + panel * panel_size, depth, both.begin, both.end, digits, out});
-                if constexpr (BIASED) {
-                    Int* sums = b_sums + panel * places * lanes;
-                    if (differ(rows_summed, both)) bias_sums(a_sums, a, TILE_ROWS, depth, rows_summed = both, digits);
-                    if (differ(summed[panel], both))
-                        bias_sums(sums, b + panel * panel_size, lanes, depth, summed[panel] = both, digits);
-                    for (int place = 0; place < places; ++place)
-                        for (int r = 0; r < TILE_ROWS; ++r)
-                            for (int c = 0; c < lanes; ++c)
-                                out[place * tile_size + r * lanes + c] -= a_sums[place * TILE_ROWS + r] + sums[place * lanes + c];
+                if constexpr (!SIGNED) {
+                    a_sums.cover(both, a, TILE_ROWS, depth, digits);
+                    b_sums[panel].cover(both, b + panel * panel_size, lanes, depth, digits);
+                    remove_bias(out, a_sums.sums.data(), b_sums[panel].sums.data(), digits + 2);
                 }
-                for (int r = 0; r < std::min<Int>(TILE_ROWS, m - i); ++r)
-                    for (int c = 0; c < std::min<Int>(lanes, n - j); ++c)
-                        task.deliver<Digits::RADIX>(i + r, j + c, out + r * lanes + c, tile_size, places, Digits::UNIT);
             }
         }
     }
+    finished.deliver();
 }
 
 }  // namespace
 
 void digit_product(const Product& task, const DigitKernel& kernel, int bits) {
-    if (kernel.radix == Signed::RADIX) multiply<Signed>(task, kernel, digit_count(kernel, bits));
-    else multiply<Biased>(task, kernel, digit_count(kernel, bits));
+    (kernel.radix == SIGNED_RADIX ? multiply<double> : multiply<Word>)(task, kernel, kernel.digits_for(bits));
 }
 
 }  // namespace mp

@@ -1,78 +1,48 @@
 // What the two ways of multiplying fixed-point matrices, by digits and by residues, take and give.
 #pragma once
 
-#include <algorithm>
-
 #include "fixed.h"
-#include "product.h"
+#include "scaling.h"
 #include "tiles.h"
 
 namespace mp {
-
-struct Range {
-    Int begin, end;
-};
-
-// A factor with the inner index along its rows: A, or the transpose of B.
-// Scaled by 2^(inner[k] − outer[i]), its entries are below 1.
-struct Factor {
-    View view;
-    std::vector<Int> outer, inner;
-    std::vector<Int> begin, end;  // of the entries of each row that are not zero
-
-    Int shift(Int i, Int k) const { return inner[k] - outer[i]; }
-
-    // Where some rows have entries that are not zero.
-    Range span(Int first, Int count) const {
-        Range range{view.columns, 0};
-        for (Int i = first; i < std::min(first + count, view.rows); ++i)
-            range = {std::min(range.begin, begin[i]), std::max(range.end, end[i])};
-        return range;
-    }
-};
 
 struct Product {
     View out;
     Store store;
     Part part;
     Field field;
-    const Factor &a, &b;
-    // How many bits each entry's largest term lies below the scale; those past `allowed` are done in floats.
-    const std::int16_t* losses;
-    Int loss_step;
-    int allowed;
+    const Scaling& scaling;
+    int allowed;  // entries with a larger loss are left to floating point
 
     bool wanted(Int i, Int j) const { return part == Part::ALL || j <= i; }
+    bool is_fixed(Int i, Int j) const { return scaling.losses[i * scaling.loss_step + j] <= allowed; }
 
-    void put(Int i, Int j, const Word* value) const {
-        if (store == Store::SUBTRACT) field.subtract(out.at(i, j), out.at(i, j), value);
-        else copy(out.at(i, j), value, out.limbs);
-    }
-
-    // Deliver an entry of the scaled product: Σ digit[d]·2^(unit − RADIX·d).
-    template <int RADIX>
-    void deliver(Int i, Int j, const Int* digits, Int step, int count, Int unit) const {
-        if (!wanted(i, j) || losses[i * loss_step + j] > allowed) return;
-        Word value[MAX_LIMBS + 1], *target = store == Store::ASSIGN ? out.at(i, j) : value;
-        from_digits<RADIX>(field, target, digits, step, count, unit + a.outer[i] + b.outer[j]);
-        if (store == Store::SUBTRACT) put(i, j, value);
+    // Store an entry of the scaled product, which is a joined number times 2^unit.
+    void deliver(Int i, Int j, const Joiner& joined, int number, Int unit) const {
+        if (!wanted(i, j) || !is_fixed(i, j)) return;
+        Word value[MAX_LIMBS + 1], *entry = out.at(i, j);
+        joined.take(store == Store::ASSIGN ? entry : value, out.limbs, number, unit + scaling.a.outer[i] + scaling.b.outer[j]);
+        if (store == Store::SUBTRACT) field.subtract(entry, entry, value);
     }
 };
+
+constexpr int SIGNED_RADIX = 47, UNSIGNED_RADIX = 52;
 
 struct DigitKernel {
-    int radix;  // 48 for signed digits in doubles, 52 for unsigned integers
-    int lanes;
+    int radix, lanes;
     void (*tile)(const TileTask&);
-    double pair_cost;  // nanoseconds for one pair of digits, as the cost model has it
+
+    // The error of a term is at most (digits + 2)·2^(−radix·digits) with signed digits, and four times that
+    // with unsigned ones.
+    int digits_for(int bits) const {
+        const int spare = 32 - __builtin_clz(bits / radix + 3) + 2 * (radix == UNSIGNED_RADIX);
+        return (bits + spare + radix - 1) / radix;
+    }
 };
 
-// Both are good to 2^-bits times the inner length.
+// Each term of the scaled product is good to 2^-bits.
 void digit_product(const Product& task, const DigitKernel& kernel, int bits);
 void residue_product(const Product& task, int bits);
-
-inline int digit_count(const DigitKernel& kernel, int bits) {
-    // Each pair of digits that is left out adds to the error.
-    return (bits + 4 + (32 - __builtin_clz(bits / kernel.radix + 1)) + kernel.radix - 1) / kernel.radix;
-}
 
 }  // namespace mp

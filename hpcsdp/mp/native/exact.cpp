@@ -1,6 +1,6 @@
 #include "exact.h"
 
-#include <algorithm>
+#include <numeric>
 
 #include "residues.h"
 
@@ -21,19 +21,25 @@ void column_exponents(Int* exponents, View a) {
 }
 
 void integer_sums(Int* digits, View terms, const Int* exponents) {
-    const int count = 2 * (terms.limbs + 1);
-    Int term[2 * (MAX_LIMBS + 1)];
-    for (Int i = 0; i < terms.rows; ++i)
-        for (Int j = 0; j < terms.columns; ++j) {
-            balanced_digits<32>(term, 1, count, terms.at(i, j), terms.limbs, -exponents[j]);
-            for (int d = 0; d < count; ++d) digits[j * count + d] += term[d];
+    const int places = 2 * (terms.limbs + 1);
+    Splitter& splitter = Splitter::start(32, places);
+    std::vector<double> bunch(places * BUNCH);
+    for (Int j = 0; j < terms.columns; ++j)
+        for (Int first = 0; first < terms.rows; first += BUNCH) {
+            const Int count = std::min<Int>(BUNCH, terms.rows - first);
+            for (Int i = first; i < first + count; ++i) splitter.push(terms.at(i, j), terms.limbs, -exponents[j]);
+            splitter.balanced(bunch.data(), count);
+            for (int d = 0; d < places; ++d)
+                digits[d * terms.columns + j] += Int(std::accumulate(&bunch[d * count], &bunch[d * count] + count, 0.0));
         }
 }
 
 void from_integer_sums(View column, const Int* digits, const Int* exponents) {
-    const int count = 2 * (column.limbs + 1);
-    const Field field(column.limbs);
-    for (Int j = 0; j < column.rows; ++j) from_digits<32>(field, column.at(j, 0), digits + j * count, 1, count, exponents[j] - 31);
+    for (Int first = 0; first < column.rows; first += BUNCH) {
+        const int count = int(std::min<Int>(BUNCH, column.rows - first));
+        const Joiner& joined = Joiner::join(32, digits + first, column.rows, 2 * (column.limbs + 1), count);
+        for (int e = 0; e < count; ++e) joined.take(column.at(first + e, 0), column.limbs, e, exponents[first + e] - 31);
+    }
 }
 
 Int GramTile::primes() const { return moduli_of(*this).count; }
@@ -48,8 +54,8 @@ void GramTile::residues(std::int32_t* out, const std::vector<View>& shares) cons
     ResidueTile tile(moduli, rows, columns, on_diagonal(*this));
     std::vector<View> panel;
     const auto entries_from = [&](Int offset) {
-        return [&, offset](double* digits, Int i, Int k) {
-            balanced_digits<Moduli::RADIX>(digits, 1, moduli.digits, panel[k].at(0, offset + i), panel[k].limbs, -exponents[offset + i]);
+        return [&, offset](Splitter& splitter, Int i, Int k) {
+            splitter.push(panel[k].at(0, offset + i), panel[k].limbs, -exponents[offset + i]);
         };
     };
     const auto flush = [&] {
@@ -69,11 +75,10 @@ void GramTile::residues(std::int32_t* out, const std::vector<View>& shares) cons
 
 void GramTile::value(View out, const double* residues) const {
     const Moduli& moduli = moduli_of(*this);
-    const Field field(out.limbs);
     // Sums over ranks differ by multiples of the primes; one representative makes the rounding the same.
-    std::vector<double> reduced(moduli.count * REBUILT_AT_ONCE);
-    for (Int first = 0, i = 0, j = 0; first < entries(); first += REBUILT_AT_ONCE) {
-        const Int count = std::min(REBUILT_AT_ONCE, entries() - first);
+    std::vector<double> reduced(moduli.count * BUNCH);
+    for (Int first = 0, i = 0, j = 0; first < entries(); first += BUNCH) {
+        const Int count = std::min<Int>(BUNCH, entries() - first);
         for (int p = 0; p < moduli.count; ++p) {
             const auto prime = std::int32_t(moduli.primes[p]);
             for (Int e = 0; e < count; ++e) {
@@ -82,10 +87,9 @@ void GramTile::value(View out, const double* residues) const {
                 reduced[p * count + e] = rest + (rest < 0 ? prime : 0) - (rest >= prime ? prime : 0);
             }
         }
-        const Int* digits = rebuild(moduli, reduced.data(), count, count);
-        for (Int e = 0; e < count; ++e, digits += moduli.places) {
-            from_digits<Moduli::RADIX>(field, out.at(i, j), digits, 1, moduli.places - NOISY_PLACES,
-                                       moduli.unit + exponents[top + i] + exponents[left + j]);
+        const Joiner& joined = rebuild(moduli, reduced.data(), count, int(count));
+        for (int e = 0; e < count; ++e) {
+            joined.take(out.at(i, j), out.limbs, e, moduli.unit + exponents[top + i] + exponents[left + j]);
             if (on_diagonal(*this)) copy(out.at(j, i), out.at(i, j), out.limbs);
             if (++j == row_length(*this, i)) j = 0, ++i;
         }

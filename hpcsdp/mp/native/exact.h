@@ -7,7 +7,7 @@ namespace mp {
 
 // Raise each exponent to the largest in its column.
 void column_exponents(Int* exponents, View a);
-// Add each column to its 2·(limbs + 1) digits of 32 bits, on the scale of its exponent.
+// Add each column to digits[place][column]: 2·(limbs + 1) places of 32 bits, below its exponent.
 void integer_sums(Int* digits, View terms, const Int* exponents);
 void from_integer_sums(View column, const Int* digits, const Int* exponents);
 

@@ -1,60 +1,78 @@
-// Between floating-point numbers and the digits of fixed-point ones.
+// Between floating-point numbers and the digits of fixed-point ones, a bunch of numbers at a time.
+// Limbs and digits lie as [place][number], so that all but the first or last step runs on vectors.
 #pragma once
+
+#include <algorithm>
 
 #include "number.h"
 
+#if defined(HPCSDP_X86) && defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__)
+#define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#else
+#define VECTORISED
+#endif
+
 namespace mp {
 
+constexpr int BUNCH = 128;
 // Enough for twice the longest mantissa.
-constexpr int MAX_FIXED_LIMBS = 2 * MAX_LIMBS + 8;
+constexpr int MAX_FIXED_LIMBS = 2 * MAX_LIMBS + 48;
 
-// At least 57 bits of a mantissa, from bit `place` up. Bits outside the mantissa are zero.
-inline Word bits_at(const Word* x, int limbs, Int place) {
-    const Int last = 64 * (limbs - 1);
-    if (place > last) return place >= last + 64 ? 0 : x[limbs - 1] >> (place - last);
-    if (place < 0) return place <= -64 ? 0 : x[0] << -place;
-    Word bits;
-    std::memcpy(&bits, reinterpret_cast<const char*>(x) + place / 8, 8);
-    return bits >> place % 8;
-}
+// The digits of numbers below 1 in size, most significant first, with weights 2^(1 − radix·(d + 1)).
+class Splitter {
+public:
+    // There is one, for a call into the kernel holds Python's lock.
+    static Splitter& start(int radix, int digits);
 
-// Digits of x·2^shift, which is below 1 in size: the value is Σ digit[d]·2^(1 − RADIX·(d + 1)), rounded.
-// Each digit is at most 2^(RADIX − 1) in size.
-template <int RADIX, class Digit>
-inline void balanced_digits(Digit* out, Int step, int count, const Word* x, int limbs, Int shift) {
-    const Word head = x[limbs];
-    const Int sign = 1 - 2 * Int(head & 1);
-    Int place = 64 * limbs - (exponent_of(head) + shift) - RADIX;
-    for (int d = 0; d < count; ++d, place -= RADIX) {
-        const Word bits = bits_at(x, limbs, place);
-        out[d * step] = Digit(sign * ((Int(bits << (63 - RADIX)) >> (64 - RADIX)) + Int(bits & 1)));
+    // Add x·2^shift to the bunch.
+    void push(const Word* x, int limbs, Int shift) {
+        const Word down = Word(1 - exponent_of(x[limbs]) - shift);
+        Word* out = &rows_[1 + std::min<Word>(down / 64, height_)][count_];
+        for (int i = 0; i < limbs; ++i) out[i * STRIDE] = x[limbs - 1 - i];
+        shifts_[count_] = down % 64, signs_[count_] = x[limbs] << 63;
+        ++count_;
     }
-}
+    void push_zero() { shifts_[count_] = signs_[count_] = 0, ++count_; }
+    int count() const { return count_; }
 
-// out = Σ digit[d]·2^(unit − RADIX·d), for digits below 2^62 in size.
-template <int RADIX>
-inline void from_digits(const Field& field, Word* out, const Int* digits, Int step, int count, Int unit) {
-    constexpr Word MASK = (Word(1) << RADIX) - 1;
-    Word limbs[MAX_FIXED_LIMBS], pending = 0;
-    int length = 0, filled = 0;
-    Int carry = 0;
-    for (int d = count - 1; d >= 0; --d) {
-        carry += digits[d * step];
-        const Word bits = Word(carry) & MASK;
-        carry >>= RADIX;
-        pending |= bits << filled;
-        if ((filled += RADIX) >= 64) {
-            limbs[length++] = pending;
-            filled -= 64;
-            pending = bits >> (RADIX - filled);
+    // Each writes out[digit·step + number] and starts a new bunch.
+    // Rounded, and each digit at most 2^(radix − 1) in size.
+    void balanced(double* out, Int step);
+    // The unsigned digits of x + 1, with x cut towards zero.
+    void biased(Word* out, Int step);
+
+private:
+    static constexpr int STRIDE = BUNCH + 8;  // not a power of two, which would crowd the cache
+    void clear(int count);
+
+    int radix_, digits_, height_, count_;
+    alignas(64) Word rows_[MAX_FIXED_LIMBS + MAX_LIMBS][STRIDE], shifts_[BUNCH], signs_[BUNCH];
+};
+
+// The numbers Σ digits[d·step + number]·2^(−radix·d), for digits below 2^62 in size.
+class Joiner {
+public:
+    static const Joiner& join(int radix, const Int* digits, Int step, int places, int count);
+
+    // One of them, times 2^unit.
+    void take(Word* __restrict out, int limbs, int number, Int unit) const {
+        int top = height_ - 1;
+        while (top >= 0 && !rows_[top][number]) --top;
+        if (top < 0) return set_zero(out, limbs);
+        Word high = rows_[top][number];
+        const int bits = __builtin_clzll(high);
+        for (int i = 1; i <= limbs; ++i) {
+            const Word low = i <= top ? rows_[top - i][number] : 0;
+            out[limbs - i] = high << bits | low >> 1 >> (63 - bits);
+            high = low;
         }
+        out[limbs] = head_of(unit + lowest_ + 64 * (top + 1) - bits, signs_[number] & 1);
     }
-    limbs[length++] = pending | Word(carry) << filled;
-    limbs[length++] = Word(carry >> 1 >> (63 - filled));
-    const Word negative = carry < 0;
-    Word rise = negative;
-    for (int i = 0; i < length; ++i) rise = __builtin_add_overflow(limbs[i] ^ -negative, rise, &limbs[i]);
-    field.normalize(out, limbs, length, unit - Int(RADIX) * (count - 1), negative);
-}
+
+private:
+    int height_;
+    Int lowest_;
+    alignas(64) Word rows_[MAX_FIXED_LIMBS][BUNCH + 8], signs_[BUNCH];
+};
 
 }  // namespace mp

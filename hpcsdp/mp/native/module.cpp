@@ -191,7 +191,7 @@ void bind_exact_sums(nb::module_& module) {
         }
     });
     const auto check_digits = [](const Buffer& digits, const Buffer& exponents, Int count, int limbs) {
-        require(digits.size(0) == count && exponents.size(0) == count && digits.size(1) == 2 * (limbs + 1),
+        require(digits.size(1) == count && exponents.size(0) == count && digits.size(0) == 2 * (limbs + 1),
                 "the digits do not fit the sums");
     };
     module.def("integer_sums", [=](nb::handle out, nb::handle operand, nb::handle scales) {

@@ -47,7 +47,6 @@ INLINE void multiply_add(Word& c0, Word& c1, Word& c2, Word a, const Word& b) {
 #endif
 }
 
-INLINE Word shift_down(Word low, Word high, int bits) { return low >> bits | high << 1 << (63 - bits); }
 INLINE Word shift_up(Word low, Word high, int bits) { return high << bits | low >> 1 >> (63 - bits); }
 
 // The top L + 1 limbs of a product. The lower columns are left out, which costs a few bits of the guard limb.
@@ -85,16 +84,35 @@ void normalize(Word* __restrict out, const Word* __restrict x, int count, Int un
     out[L] = head_of(unit + 64 * count - bits, negative);
 }
 
-// sum ±= term/2^shift on L + 2 limbs, where `term` has L + 1 limbs and as many zeros and one more above them.
+// sum ±= term/2^(shift + 1) on L + 2 limbs, reading L + 2 limbs of `term` from limb shift/64 on.
 template <int N>
-INLINE void add_shifted(Word* sum, const Word* term, Int shift, Word negative, int limbs) {
+INLINE void add_shifted(Word* sum, const Word* term, Word shift, Word negative, int limbs) {
     LIMBS(N, limbs);
     const Word mask = -negative, *from = term + shift / 64;
-    Word aligned[ROOM + 1];
-    for (int i = 0; i <= L; ++i) aligned[i] = shift_down(from[i], from[i + 1], shift % 64) ^ mask;
+    Word aligned[ROOM + 2];
+    // One multiplication shifts a limb both ways, and is faster than two shifts by a variable count.
+    const Word factor = Word(1) << (63 - shift % 64);
+    Wide lower = Wide(from[0]) * factor;
+    UNROLLED for (int i = 0; i <= L; ++i) {
+        const Wide upper = Wide(from[i + 1]) * factor;
+        aligned[i] = (Word(lower >> 64) | Word(upper)) ^ mask;
+        lower = upper;
+    }
+    aligned[L + 1] = mask;
+#ifdef HPCSDP_X86
+    if constexpr (N > 0) {
+        // Compilers break a chain of carries.
+        asm("negq %[t]\n.set hpcsdp_at, 0\n.rept %c[n]\n"
+            "movq hpcsdp_at(%[a]), %[t]\nadcq hpcsdp_at(%[s]), %[t]\nmovq %[t], hpcsdp_at(%[s])\n"
+            ".set hpcsdp_at, hpcsdp_at + 8\n.endr"
+            : [t] "+&r"(negative), "+m"(*reinterpret_cast<Word(*)[N + 2]>(sum))
+            : [a] "r"(aligned), [s] "r"(sum), [n] "i"(N + 2), "m"(aligned)
+            : "cc");
+        return;
+    }
+#endif
     unsigned char carry = negative;
-    UNROLLED for (int i = 0; i <= L; ++i) carry = add_with_carry(carry, sum[i], aligned[i], sum[i]);
-    sum[L + 1] += mask + carry;
+    for (int i = 0; i < L + 2; ++i) carry = add_with_carry(carry, sum[i], aligned[i], sum[i]);
 }
 
 template <int N>
@@ -109,11 +127,11 @@ void add(Word* out, const Word* a, const Word* b, Word flip, int limbs) {
         out[L] = head_a;
         return;
     }
-    Word sum[ROOM + 2], term[2 * ROOM + 2];
-    sum[0] = term[0] = sum[L + 1] = 0;
-    for (int i = 0; i < L; ++i) sum[i + 1] = a[i], term[i + 1] = b[i];
-    for (int i = L + 1; i < 2 * L + 2; ++i) term[i] = 0;
-    add_shifted<N>(sum, term, shift, (head_a ^ head_b) & 1, L);
+    Word sum[ROOM + 2], term[2 * ROOM + 3];
+    sum[0] = term[0] = term[1] = sum[L + 1] = 0;
+    for (int i = 0; i < L; ++i) sum[i + 1] = a[i], term[i + 2] = b[i];
+    for (int i = L + 2; i < 2 * L + 3; ++i) term[i] = 0;
+    add_shifted<N>(sum, term, shift + 63, (head_a ^ head_b) & 1, L);
     normalize<N>(out, sum, L + 2, exponent_of(head_a) - 64 * (L + 1), head_a & 1, L);
 }
 
@@ -150,7 +168,7 @@ void dot(Word* out, const Word* a, Int step_a, const Word* b, Int step_b, Int co
     const Word negative = sum[L + 1] >> 63;
     unsigned char carry = negative;
     for (int i = 0; i < L + 2; ++i) carry = add_with_carry(carry, sum[i] ^ -negative, 0, sum[i]);
-    normalize<N>(out, sum, L + 2, top - 2 * BIAS - 64 * (L + 1), negative, L);
+    normalize<N>(out, sum, L + 2, top + 1 - 2 * BIAS - 64 * (L + 1), negative, L);
 }
 
 template <int N>

@@ -5,17 +5,13 @@
 
 #include "engines.h"
 
-#if defined(HPCSDP_X86) && defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__)
-#define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define VECTORISED
-#endif
-
 namespace mp {
 namespace {
 
 // Residues are at most 2^22 in size and digits 2^23, so sums of this many products are exact in doubles.
-constexpr Int RESIDUE_TERMS = 500, DIGIT_TERMS = 250;
+constexpr Int RESIDUE_TERMS = 500, DIGIT_TERMS = 240;
+// Cutting the tables short spoils so many of the last digits of a result.
+constexpr int NOISY_PLACES = 2;
 constexpr double ROUNDER = 0x1.8p52, BITS_PER_PRIME = 22.99;
 constexpr Int LARGEST_TILE = 256;
 constexpr int ROW_MAJOR = 101, PLAIN = 111, TRANSPOSED = 112, LOWER = 122;
@@ -62,6 +58,19 @@ VECTORISED void reduce(double* out, const double* in, Int count, double prime, d
     }
 }
 
+// out += in − quotient·digit, from doubles that hold integers.
+VECTORISED void add_integers(Int* __restrict out, const double* in, const double* quotients, double digit, Int count) {
+    const auto bits_of = [](double x) {
+        Int bits;
+        std::memcpy(&bits, &x, 8);
+        return bits;
+    };
+    for (Int e = 0; e < count; ++e) {
+        const double x = in[e] - quotients[e] * digit, high = x * 0x1p-24 + ROUNDER, low = x - (high - ROUNDER) * 0x1p24;
+        out[e] += (bits_of(high) - bits_of(ROUNDER)) * (1 << 24) + (bits_of(low + ROUNDER) - bits_of(ROUNDER));
+    }
+}
+
 Int power_modulo(Int base, Int exponent, Int prime) {
     Int result = 1;
     for (; exponent; exponent /= 2, base = base * base % prime)
@@ -72,13 +81,12 @@ Int power_modulo(Int base, Int exponent, Int prime) {
 double nearest_zero(Int residue, Int prime) { return double(2 * residue > prime ? residue - prime : residue); }
 
 // The leading digits, balanced, of an integer whose digits are given least significant first.
-template <class Digit>
-void leading_digits(Digit* out, int places, const std::vector<Int>& digits) {
+void leading_digits(double* out, int places, const std::vector<Int>& digits) {
     Int carry = 0;
     for (int place = places - 1; place >= 0; --place) {
         const Int digit = digits[digits.size() - 1 - place] + carry;
         carry = digit >> (Moduli::RADIX - 1) != 0;
-        out[place] = Digit(digit - (carry << Moduli::RADIX));
+        out[place] = double(digit - (carry << Moduli::RADIX));
     }
 }
 
@@ -137,7 +145,7 @@ int Moduli::count_for(int bits, Int terms) {
 }
 
 const Moduli& Moduli::of(int bits, Int terms) {
-    static thread_local std::map<std::pair<int, int>, Moduli> known;
+    static std::map<std::pair<int, int>, Moduli> known;
     const std::pair key{digits_for(bits), count_for(bits, terms)};
     const auto found = known.find(key);
     return found != known.end() ? found->second : known.emplace(key, build(key.first, key.second)).first->second;
@@ -145,7 +153,7 @@ const Moduli& Moduli::of(int bits, Int terms) {
 
 ResidueTile::ResidueTile(const Moduli& moduli, Int rows, Int columns, bool square)
     : moduli_(moduli), rows_(rows), columns_(columns), square_(square) {
-    static thread_local std::vector<double> buffer;
+    static std::vector<double> buffer;
     const Int a_size = moduli.count * PANEL * rows, b_size = square ? 0 : moduli.count * PANEL * columns;
     const Int sums_size = moduli.count * rows * columns;
     a_ = room(buffer, a_size + b_size + sums_size + BUNCH * (moduli.digits + moduli.count));
@@ -158,7 +166,7 @@ void ResidueTile::reduce_digits(double* out, Int stride, Int count) {
     const Int digits = moduli_.digits;
     for (Int first = 0; first < digits; first += DIGIT_TERMS) {
         gemm(moduli_.count, count, std::min(DIGIT_TERMS, digits - first), {&moduli_.powers[first], digits, false},
-             {digits_ + first, digits, true}, first > 0, bunch_, count);
+             {digits_ + first * count, count, false}, first > 0, bunch_, count);
         for (int p = 0; p < moduli_.count; ++p) {
             double* target = first + DIGIT_TERMS < digits ? bunch_ + p * count : out + p * stride;
             reduce(target, bunch_ + p * count, count, moduli_.primes[p], moduli_.inverses[p]);
@@ -186,64 +194,62 @@ double* ResidueTile::residues() {
 }
 
 // The explicit Chinese remainder theorem: with y = residue·weight, the value is Σ y·M/p − M·round(Σ y/p).
-const Int* rebuild(const Moduli& moduli, const double* residues, Int stride, Int count) {
-    static thread_local std::vector<double> y_buffer, sums_buffer;
-    static thread_local std::vector<Int> digits_buffer;
-    const int places = moduli.places, width = places + 1;
-    double *y = room(y_buffer, moduli.count * count), *sums = room(sums_buffer, count * width);
-    Int* digits = room(digits_buffer, count * places);
-    double quotients[REBUILT_AT_ONCE] = {};
+const Joiner& rebuild(const Moduli& moduli, const double* residues, Int stride, int count) {
+    static std::vector<double> y_buffer, sums_buffer;
+    static std::vector<Int> digits_buffer;
+    const int places = moduli.places, width = places + 1, kept = places - NOISY_PLACES;
+    double *y = room(y_buffer, moduli.count * count), *sums = room(sums_buffer, width * count);
+    Int* digits = room(digits_buffer, places * count);
+    double fractions[BUNCH] = {}, quotients[BUNCH] = {};
     for (int p = 0; p < moduli.count; ++p)
         reduce(y + p * count, residues + p * stride, count, moduli.primes[p], moduli.inverses[p], moduli.weights[p]);
-    std::fill_n(digits, count * places, 0);
+    std::fill_n(digits, places * count, 0);
     for (Int first = 0; first < moduli.count; first += DIGIT_TERMS) {
-        gemm(count, width, std::min(DIGIT_TERMS, moduli.count - first), {y + first * count, count, true},
-             {&moduli.cofactors[first * width], width, false}, false, sums, width);
-        for (Int e = 0; e < count; ++e) {
-            for (int place = 0; place < places; ++place) digits[e * places + place] += Int(sums[e * width + place]);
-            quotients[e] += sums[e * width + places];
+        gemm(width, count, std::min(DIGIT_TERMS, moduli.count - first), {&moduli.cofactors[first * width], width, true},
+             {y + first * count, count, false}, false, sums, count);
+        for (int e = 0; e < count; ++e) {
+            fractions[e] += sums[places * count + e];
+            quotients[e] = fractions[e] + ROUNDER - ROUNDER;
+            fractions[e] -= quotients[e];
         }
+        for (int place = 0; place < places; ++place)
+            add_integers(digits + place * count, sums + place * count, quotients, moduli.modulus[place], count);
     }
-    for (Int e = 0; e < count; ++e) {
-        Int *entry = digits + e * places, carry = 0;
-        const Int quotient = Int(quotients[e] + ROUNDER - ROUNDER);
-        for (int place = 0; place < places; ++place) entry[place] -= quotient * moduli.modulus[place];
-        // Rounding off what the cut tables spoilt leaves a short result exact.
-        for (int place = places - 1; place >= places - NOISY_PLACES; --place)
-            carry = (carry + entry[place] + (1 << (Moduli::RADIX - 1))) >> Moduli::RADIX, entry[place] = 0;
-        entry[places - NOISY_PLACES - 1] += carry;
-    }
-    return digits;
+    // Rounding off the noise leaves a short result exact.
+    for (int place = places - 1; place >= kept; --place)
+        for (int e = 0; e < count; ++e)
+            digits[(place - 1) * count + e] += (digits[place * count + e] + (1 << (Moduli::RADIX - 1))) >> Moduli::RADIX;
+    return Joiner::join(Moduli::RADIX, digits, count, kept, count);
 }
 
 void residue_product(const Product& task, int bits) {
     const Int m = task.out.rows, n = task.out.columns;
-    const Moduli& moduli = Moduli::of(bits, task.a.view.columns);
+    const Moduli& moduli = Moduli::of(bits, task.scaling.a.view.columns);
     const auto evenly = [](Int length) { return 1 + (length - 1) / (1 + (length - 1) / LARGEST_TILE); };
     const Int height = evenly(m), width = evenly(n);
     for (Int top = 0; top < m; top += height)
         for (Int left = 0; left < n; left += width) {
             const Int rows = std::min(height, m - top), columns = std::min(width, n - left);
             if (!task.wanted(top + rows - 1, left)) continue;
-            const auto [a_begin, a_end] = task.a.span(top, rows);
-            const auto [b_begin, b_end] = task.b.span(left, columns);
+            const Factor &a = task.scaling.a, &b = task.scaling.b;
+            const Range both = overlap(a.span(top, rows), b.span(left, columns));
             ResidueTile tile(moduli, rows, columns, false);
-            for (Int first = std::max(a_begin, b_begin); first < std::min(a_end, b_end); first += tile.PANEL) {
-                const auto entries = [&](const Factor& factor, Int offset) {
-                    return [&, offset](double* out, Int i, Int k) {
-                        balanced_digits<Moduli::RADIX>(out, 1, moduli.digits, factor.view.at(offset + i, first + k),
-                                                       factor.view.limbs, factor.shift(offset + i, first + k));
+            for (Int first = both.begin; first < both.end; first += tile.PANEL) {
+                const auto entries = [first](const Factor& factor, Int offset) {
+                    return [&factor, first, offset](Splitter& splitter, Int i, Int k) {
+                        splitter.push(factor.view.at(offset + i, first + k), factor.view.limbs, factor.shift(offset + i, first + k));
                     };
                 };
-                tile.add(std::min(tile.PANEL, std::min(a_end, b_end) - first), entries(task.a, top), entries(task.b, left));
+                tile.add(std::min(tile.PANEL, both.end - first), entries(a, top), entries(b, left));
             }
             const double* residues = tile.residues();
-            for (Int first = 0; first < rows * columns; first += REBUILT_AT_ONCE) {
-                const Int count = std::min(REBUILT_AT_ONCE, rows * columns - first);
-                const Int* digits = rebuild(moduli, residues + first, rows * columns, count);
-                for (Int e = first; e < first + count; ++e, digits += moduli.places)
-                    task.deliver<Moduli::RADIX>(top + e / columns, left + e % columns, digits, 1,
-                                                moduli.places - NOISY_PLACES, moduli.unit);
+            for (Int first = 0, i = 0, j = 0; first < rows * columns; first += BUNCH) {
+                const int count = int(std::min<Int>(BUNCH, rows * columns - first));
+                const Joiner& joined = rebuild(moduli, residues + first, rows * columns, count);
+                for (int e = 0; e < count; ++e) {
+                    task.deliver(top + i, left + j, joined, e, moduli.unit);
+                    if (++j == columns) j = 0, ++i;
+                }
             }
         }
 }

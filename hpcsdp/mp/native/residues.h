@@ -19,7 +19,7 @@ struct Moduli {
     std::vector<double> weights;   // (M/p)⁻¹ modulo p, for the product M of the primes
     int places;                    // how many leading digits of a result are rebuilt
     std::vector<double> cofactors; // [prime][place]: the leading digits of M/p, then 1/p
-    std::vector<Int> modulus;      // the leading digits of M
+    std::vector<double> modulus;    // the leading digits of M
     Int unit;                      // a result is Σ digit[place]·2^(unit − RADIX·place)
 
     static const Moduli& of(int bits, Int terms);
@@ -34,7 +34,7 @@ public:
     // A `square` tile is A·Aᵀ, of which only the lower triangle counts.
     ResidueTile(const Moduli& moduli, Int rows, Int columns, bool square);
 
-    // Add `depth` ≤ PANEL terms. entry(digits, i, k) writes the digits of one entry of a factor.
+    // Add `depth` ≤ PANEL terms. entry(splitter, i, k) pushes one entry of a factor.
     template <class A, class B>
     void add(Int depth, A a_entry, B b_entry) {
         convert(a_, rows_, depth, a_entry);
@@ -46,17 +46,17 @@ public:
     double* residues();
 
 private:
-    static constexpr Int BUNCH = 256;
-
     template <class Entry>
     void convert(double* out, Int width, Int depth, Entry entry) {
+        Splitter& splitter = Splitter::start(Moduli::RADIX, moduli_.digits);
         const Int size = width * depth;
         for (Int first = 0, k = 0, i = 0; first < size; first += BUNCH) {
-            const Int count = size - first < BUNCH ? size - first : BUNCH;
+            const Int count = std::min<Int>(BUNCH, size - first);
             for (Int e = 0; e < count; ++e) {
-                entry(digits_ + e * moduli_.digits, i, k);
+                entry(splitter, i, k);
                 if (++i == width) i = 0, ++k;
             }
+            splitter.balanced(digits_, count);
             reduce_digits(out + first, size, count);
         }
     }
@@ -69,10 +69,7 @@ private:
     double *a_, *b_, *sums_, *digits_, *bunch_;
 };
 
-// The digits [entry][place] of `count` ≤ REBUILT_AT_ONCE entries whose residues are at [prime·stride + entry].
-// The last NOISY_PLACES places come out zero.
-constexpr Int REBUILT_AT_ONCE = 256;
-constexpr int NOISY_PLACES = 2;
-const Int* rebuild(const Moduli& moduli, const double* residues, Int stride, Int count);
+// The values, in units of 2^moduli.unit, of `count` ≤ BUNCH entries with residues at [prime·stride + entry].
+const Joiner& rebuild(const Moduli& moduli, const double* residues, Int stride, int count);
 
 }  // namespace mp
