@@ -43,7 +43,7 @@ class Arithmetic(ABC):
 
     @abstractmethod
     def _blank(self: Self, words: int, other: Self | None = None) -> Self:
-        """Zeros in this shape, broadcast against the other's."""
+        """Room in this shape, broadcast against the other's, for the kernel to fill."""
 
     @abstractmethod
     def _blank_product(self: Self, other: Self, words: int) -> Self: ...

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,14 +30,14 @@ class Batch(Arithmetic):
         self.data, self.layout, self.dense = data, layout, dense
 
     @classmethod
-    def _zeros(cls, shapes: ArrayLike, words: int) -> Batch:
+    def _dense(cls, shapes: ArrayLike, words: int, allocate: Any = np.empty) -> Batch:
         sizes = np.asarray(shapes, dtype=np.int64).reshape(-1, 2)
         layout = np.empty((len(sizes), 5), np.int64)
-        return cls(np.zeros((native().lay_out(layout, sizes), words), np.uint64), layout, True)
+        return cls(allocate((native().lay_out(layout, sizes), words), np.uint64), layout, True)
 
     @classmethod
     def zeros(cls, shapes: ArrayLike, precision: int) -> Batch:
-        return cls._zeros(shapes, words_of(precision))
+        return cls._dense(shapes, words_of(precision), np.zeros)
 
     @classmethod
     def identity(cls, sizes: ArrayLike, precision: int) -> Batch:
@@ -131,14 +132,14 @@ class Batch(Arithmetic):
     def _blank(self, words: int, other: Batch | None = None) -> Batch:
         if other is None or other.layout is self.layout:
             if self.dense:
-                return Batch(np.zeros((len(self.data), words), np.uint64), self.layout, True)
-            return Batch._zeros(self.shapes, words)
-        return Batch._zeros(np.where(self.shapes == 1, other.shapes, self.shapes), words)
+                return Batch(np.empty((len(self.data), words), np.uint64), self.layout, True)
+            return Batch._dense(self.shapes, words)
+        return Batch._dense(np.where(self.shapes == 1, other.shapes, self.shapes), words)
 
     def _blank_product(self, other: Batch, words: int) -> Batch:
         shapes = np.empty((len(self), 2), np.int64)
         shapes[:, 0], shapes[:, 1] = self.layout[:, 1], other.layout[:, 2]
-        return Batch._zeros(shapes, words)
+        return Batch._dense(shapes, words)
 
     def symmetrized(self) -> Batch:
         """(M + Mᵀ)/2."""

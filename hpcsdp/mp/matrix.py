@@ -125,10 +125,10 @@ class Matrix(Arithmetic):
         rows, columns = self.shape
         if other is not None:
             rows, columns = other.rows if rows == 1 else rows, other.columns if columns == 1 else columns
-        return Matrix(np.zeros((rows, columns, words), np.uint64))
+        return Matrix(np.empty((rows, columns, words), np.uint64))
 
     def _blank_product(self, other: Matrix, words: int) -> Matrix:
-        return Matrix(np.zeros((self.rows, other.columns, words), np.uint64))
+        return Matrix(np.empty((self.rows, other.columns, words), np.uint64))
 
     def _index(self, key: Any) -> tuple[Any, Any]:
         """A numpy index that keeps both axes. Two index arrays choose rows and columns independently."""

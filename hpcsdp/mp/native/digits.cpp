@@ -6,12 +6,15 @@ namespace {
 
 // The rows from `first` as panel[digit][k][row], for k in the range. Rows past the end are zero.
 template <class Digit>
-void pack(Splitter& splitter, Digit* panel, const Factor& factor, Int first, int width, Range range) {
+__attribute__((noinline)) void pack(Splitter& splitter, Digit* panel, const Factor& factor, Int first, int width, Range range) {
     const View view = factor.view;
     const Int last = std::min(first + width, view.rows);
+    const std::int32_t* const outer = factor.outer.data();
     for (Int begin = range.begin; begin < range.end; begin += BUNCH / width) {
-        for (Int k = begin; k < std::min(range.end, begin + BUNCH / width); ++k) {
-            for (Int i = first; i < last; ++i) splitter.push(view.at(i, k), view.limbs, factor.shift(i, k));
+        for (Int k = begin, end = std::min(range.end, begin + BUNCH / width); k < end; ++k) {
+            const Word* entry = view.at(first, k);
+            const Int inner = factor.inner[k];
+            for (Int i = first; i < last; ++i, entry += view.down) splitter.push(entry, view.limbs, inner - outer[i]);
             for (Int i = last; i < first + width; ++i) splitter.push_zero();
         }
         if constexpr (std::is_same_v<Digit, double>) splitter.balanced(panel + begin * width, view.columns * width);
@@ -80,7 +83,7 @@ public:
         return digits_ + count_++ * TILE_ROWS * kernel_.lanes;
     }
 
-    void deliver() {
+    __attribute__((noinline)) void deliver() {
         const int lanes = kernel_.lanes, unit = kernel_.radix == SIGNED_RADIX ? 2 - SIGNED_RADIX : 2;
         const Joiner& joined = Joiner::join(kernel_.radix, digits_, TILE_OUT_STEP, places_, count_ * TILE_ROWS * lanes);
         const Product task = task_;

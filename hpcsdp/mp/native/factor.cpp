@@ -162,6 +162,8 @@ void invert_lower(View out, View lower) {
     require(lower.rows == lower.columns && out.rows == lower.rows && out.columns == lower.rows && out.limbs == lower.limbs,
             "only a square matrix has an inverse");
     if (lower.empty()) return;
+    const Temporary zero(1, 1, out.limbs);
+    entrywise(COPY, out, zero, zero, 0);
     const Temporary reciprocals(lower.rows, 1, lower.limbs);
     fill_reciprocals(reciprocals, lower);
     invert(Field(out.limbs), out, lower, reciprocals);

@@ -18,7 +18,7 @@ struct Lift {
 Int cholesky(View a, std::optional<double> log2_threshold, std::vector<Lift>& lifts);
 // rhs = L⁻¹·rhs, or L⁻ᵀ·rhs. Only the lower triangle is read, and with `unit` not its diagonal.
 void solve_triangular(View lower, View rhs, bool transposed, bool unit);
-// out = L⁻¹, in a matrix of zeros, such that out·L is near the identity entry by entry.
+// out = L⁻¹, such that out·L is near the identity entry by entry.
 void invert_lower(View out, View lower);
 // Overwrite a square or tall matrix by L and U with a[order] = L·U; false if it is singular.
 bool lu(View a, std::vector<Int>& order);

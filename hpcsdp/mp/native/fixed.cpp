@@ -5,7 +5,7 @@
 namespace mp {
 namespace {
 
-using Row = Word[BUNCH + 8];
+using Row = Word[STRIDE];
 constexpr Word TOP_BIT = Word(1) << 63;
 
 // Loops run over whole vectors.
@@ -82,6 +82,21 @@ VECTORISED int assemble(Row* __restrict rows, Word* __restrict signs, const Int*
     return row + 2;
 }
 
+// Find each number's length in limbs, and shift it up until the top bit of its top limb is set.
+VECTORISED void left_justify(Row* __restrict rows, int height, Word* __restrict lengths, Word* __restrict shifts, int count) {
+    for (int e = 0; e < count; ++e) lengths[e] = 0, shifts[e] = 1;
+    for (int i = 0; i < height; ++i)
+        for (int e = 0; e < count; ++e) {
+            const Word limb = rows[i][e], empty = -Word(limb == 0);
+            lengths[e] = (lengths[e] & empty) | (Word(i + 1) & ~empty);
+            shifts[e] = (shifts[e] & empty) | limb;
+        }
+    for (int e = 0; e < count; ++e) shifts[e] = __builtin_clzll(shifts[e]);
+    for (int i = height - 1; i > 0; --i)
+        for (int e = 0; e < count; ++e) rows[i][e] = rows[i][e] << shifts[e] | rows[i - 1][e] >> 1 >> (63 - shifts[e]);
+    for (int e = 0; e < count; ++e) rows[0][e] <<= shifts[e];
+}
+
 void check_width(int radix, int digits) {
     if (radix * digits / 64 + 4 > MAX_FIXED_LIMBS) throw std::invalid_argument("the precision is out of range");
 }
@@ -116,7 +131,8 @@ void Splitter::biased(Word* out, Int step) {
 const Joiner& Joiner::join(int radix, const Int* digits, Int step, int places, int count) {
     static Joiner joiner;
     check_width(radix, places);
-    joiner.height_ = assemble(joiner.rows_, joiner.signs_, digits, step, radix, places, count);
+    const int height = assemble(joiner.rows_, joiner.signs_, digits, step, radix, places, count);
+    left_justify(joiner.rows_, height, joiner.lengths_, joiner.shifts_, count);
     joiner.lowest_ = -Int(radix) * (places - 1);
     return joiner;
 }

@@ -15,8 +15,18 @@
 namespace mp {
 
 constexpr int BUNCH = 128;
+constexpr int STRIDE = BUNCH + 8;  // not a power of two, which would crowd the cache
 // Enough for twice the longest mantissa.
 constexpr int MAX_FIXED_LIMBS = 2 * MAX_LIMBS + 48;
+
+template <int OUT_STEP, int IN_STEP>
+inline void strided_copy(Word* __restrict out, const Word* in, int count) {
+    for (; count >= 4; count -= 4, out += 4 * OUT_STEP, in += 4 * IN_STEP)
+        out[0] = in[0], out[OUT_STEP] = in[IN_STEP], out[2 * OUT_STEP] = in[2 * IN_STEP], out[3 * OUT_STEP] = in[3 * IN_STEP];
+    if (count > 0) out[0] = in[0];
+    if (count > 1) out[OUT_STEP] = in[IN_STEP];
+    if (count > 2) out[2 * OUT_STEP] = in[2 * IN_STEP];
+}
 
 // The digits of numbers below 1 in size, most significant first, with weights 2^(1 − radix·(d + 1)).
 class Splitter {
@@ -27,13 +37,12 @@ public:
     // Add x·2^shift to the bunch.
     void push(const Word* x, int limbs, Int shift) {
         const Word down = Word(1 - exponent_of(x[limbs]) - shift);
-        Word* out = &rows_[1 + std::min<Word>(down / 64, height_)][count_];
-        for (int i = 0; i < limbs; ++i) out[i * STRIDE] = x[limbs - 1 - i];
-        shifts_[count_] = down % 64, signs_[count_] = x[limbs] << 63;
-        ++count_;
+        const int number = count_++;
+        const Word sign = x[limbs] << 63;
+        strided_copy<STRIDE, -1>(&rows_[1 + std::min<Word>(down / 64, height_)][number], x + limbs - 1, limbs);
+        shifts_[number] = down % 64, signs_[number] = sign;
     }
     void push_zero() { shifts_[count_] = signs_[count_] = 0, ++count_; }
-    int count() const { return count_; }
 
     // Each writes out[digit·step + number] and starts a new bunch.
     // Rounded, and each digit at most 2^(radix − 1) in size.
@@ -42,7 +51,6 @@ public:
     void biased(Word* out, Int step);
 
 private:
-    static constexpr int STRIDE = BUNCH + 8;  // not a power of two, which would crowd the cache
     void clear(int count);
 
     int radix_, digits_, height_, count_;
@@ -56,23 +64,16 @@ public:
 
     // One of them, times 2^unit.
     void take(Word* __restrict out, int limbs, int number, Int unit) const {
-        int top = height_ - 1;
-        while (top >= 0 && !rows_[top][number]) --top;
-        if (top < 0) return set_zero(out, limbs);
-        Word high = rows_[top][number];
-        const int bits = __builtin_clzll(high);
-        for (int i = 1; i <= limbs; ++i) {
-            const Word low = i <= top ? rows_[top - i][number] : 0;
-            out[limbs - i] = high << bits | low >> 1 >> (63 - bits);
-            high = low;
-        }
-        out[limbs] = head_of(unit + lowest_ + 64 * (top + 1) - bits, signs_[number] & 1);
+        const int length = int(lengths_[number]), kept = std::min(length, limbs);
+        const Word* top = &rows_[length - kept][number];
+        for (int i = 0; i < limbs - kept; ++i) out[i] = 0;
+        strided_copy<1, STRIDE>(out + limbs - kept, top, kept);
+        out[limbs] = length ? head_of(unit + lowest_ + 64 * length - Int(shifts_[number]), signs_[number] & 1) : 0;
     }
 
 private:
-    int height_;
     Int lowest_;
-    alignas(64) Word rows_[MAX_FIXED_LIMBS][BUNCH + 8], signs_[BUNCH];
+    alignas(64) Word rows_[MAX_FIXED_LIMBS][STRIDE], signs_[BUNCH], lengths_[BUNCH], shifts_[BUNCH];
 };
 
 }  // namespace mp
