@@ -135,7 +135,10 @@ class Problem(Program):
         constant, b = Elimination(normalization)(objective.T)
         return constant[0, 0], b.T.copy(), normalization
 
-    def sampled(self, indices: Sequence[int], precision: int) -> Iterator[tuple[SdpBlock, Sampling]]:
+    def sampled(self, indices: Sequence[int], precision: int) -> Iterator[SdpBlock]:
+        return (block for block, _ in self.described(indices, precision))
+
+    def described(self, indices: Sequence[int], precision: int) -> Iterator[tuple[SdpBlock, Sampling]]:
         eliminate = Elimination(self.vectors(precision)[1])
         for index, block in zip(indices, self.polynomials(indices, precision), strict=True):
             with located(self.blocks.label(index)):

@@ -20,6 +20,7 @@ class Program(ABC):
 
     shapes: Sequence[BlockShape]
     variables: int  # N, the length of y
+    has_samplings = True  # an sdp directory older than SDPB 3.1 has none
     progress: Progress | None = None
 
     @property
@@ -32,12 +33,17 @@ class Program(ABC):
         """The constant b_0, the column b, and the normalization if one was stated."""
 
     @abstractmethod
-    def sampled(self, indices: Sequence[int], precision: int) -> Iterator[tuple[SdpBlock, Sampling | None]]:
-        """Some blocks, by ascending index, each with its sampling where that is known."""
+    def sampled(self, indices: Sequence[int], precision: int) -> Iterator[SdpBlock]:
+        """Some blocks, by ascending index."""
 
     @abstractmethod
     def samplings(self, indices: Sequence[int], precision: int) -> Iterator[Sampling]:
         """The points and scalings of some blocks, by ascending index."""
+
+    def described(self, indices: Sequence[int], precision: int) -> Iterator[tuple[SdpBlock, Sampling | None]]:
+        """Some blocks, each with its sampling if that is known."""
+        samplings = self.samplings(indices, precision) if self.has_samplings else [None] * len(indices)
+        return zip(self.sampled(indices, precision), samplings, strict=True)
 
     def share(self, comm: Comm) -> list[int]:
         """The indices of this rank's blocks."""
@@ -50,7 +56,7 @@ class Program(ABC):
         with comm.shared_errors():
             precision, mine = round_precision(precision), self.share(comm)
             constant, b, normalization = self.objectives(precision)
-            for block, _ in self.sampled(mine, precision):
+            for block in self.sampled(mine, precision):
                 blocks.append(block)
                 if self.progress:
                     self.progress("sampling", len(blocks), len(mine))
