@@ -115,7 +115,7 @@ class Batch(Arithmetic):
         chosen = self.layout[blocks if isinstance(blocks, slice) else np.asarray(blocks, dtype=np.intp)]
         return Batch(self.data, np.ascontiguousarray(chosen))
 
-    def window(self, row: ArrayLike, column: ArrayLike, rows: ArrayLike, columns: ArrayLike) -> Batch:
+    def window(self, row: Ints | int, column: Ints | int, rows: Ints | int, columns: Ints | int) -> Batch:
         """A view of the rows×columns part of each block that starts at (row, column)."""
         layout = self.layout.copy()
         layout[:, 0] += layout[:, 3] * row + layout[:, 4] * column

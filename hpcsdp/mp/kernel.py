@@ -51,7 +51,7 @@ def _find_blas() -> tuple[int, int, bool]:
         return 0, 0, False
     for name, wide in _DGEMM:
         gemm, syrk = (
-            ctypes.cast(getattr(library, symbol, None), ctypes.c_void_p).value or 0
+            ctypes.cast(getattr(library, symbol, 0), ctypes.c_void_p).value or 0
             for symbol in (name, name.replace("dgemm", "dsyrk"))
         )
         if gemm:

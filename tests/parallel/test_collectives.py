@@ -10,7 +10,8 @@ for size in (1, 100_000):
     parcel = lambda rank: bytes([rank]) * size * rank
     assert comm.bcast(parcel(comm.rank), root=2) == parcel(2)
     assert comm.allgather(parcel(comm.rank)) == [parcel(rank) for rank in range(3)]
-    assert comm.exchange({(comm.rank + 1) % 3: parcel(comm.rank)}) == {(comm.rank - 1) % 3: parcel((comm.rank - 1) % 3)}
+    after, before = (comm.rank + 1) % 3, (comm.rank - 1) % 3
+    assert comm.exchange({after: parcel(comm.rank)}) == {before: parcel(before)}
 counts = np.array([comm.rank, 1])
 comm.reduce(counts)
 assert counts.tolist() == [3, 3]

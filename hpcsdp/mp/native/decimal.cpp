@@ -88,7 +88,8 @@ bool DecimalReader::read(Word* out, std::string_view text) {
         significand.exponent += down ? -exponent : exponent;
     }
     // Leading or trailing zeros can carry a number as far as an exponent can.
-    if (significand.count && std::max(significand.exponent, -significand.exponent) > 2 * max_exponent_) return false;
+    if (significand.count && std::max(significand.exponent, -significand.exponent) > 2 * max_exponent_)
+        return false;
     Word value[MAX_LIMBS + 1];
     field_.normalize(value, significand.limbs, significand.count, 0, negative);
     if (significand.count) field_.multiply(value, value, power_of_ten(significand.exponent));

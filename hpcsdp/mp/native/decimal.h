@@ -11,7 +11,8 @@ namespace mp {
 
 class DecimalReader {
 public:
-    DecimalReader(int limbs, Int max_exponent) : limbs_(limbs), max_exponent_(max_exponent), field_(limbs + 2) {}
+    DecimalReader(int limbs, Int max_exponent)
+        : limbs_(limbs), max_exponent_(max_exponent), field_(limbs + 2) {}
     // False if the text is not a decimal number, or its exponent is past the limit.
     bool read(Word* out, std::string_view text);
 

@@ -6,7 +6,8 @@ namespace {
 
 // The rows from `first` as panel[digit][k][row], for k in the range. Rows past the end are zero.
 template <class Digit>
-__attribute__((noinline)) void pack(Splitter& splitter, Digit* panel, const Factor& factor, Int first, int width, Range range) {
+__attribute__((noinline)) void pack(Splitter& splitter, Digit* panel, const Factor& factor, Int first,
+                                    int width, Range range) {
     const View view = factor.view;
     const Int last = std::min(first + width, view.rows);
     const std::int32_t* const outer = factor.outer.data();
@@ -14,10 +15,12 @@ __attribute__((noinline)) void pack(Splitter& splitter, Digit* panel, const Fact
         for (Int k = begin, end = std::min(range.end, begin + BUNCH / width); k < end; ++k) {
             const Word* entry = view.at(first, k);
             const Int inner = factor.inner[k];
-            for (Int i = first; i < last; ++i, entry += view.down) splitter.push(entry, view.limbs, inner - outer[i]);
+            for (Int i = first; i < last; ++i, entry += view.down)
+                splitter.push(entry, view.limbs, inner - outer[i]);
             for (Int i = last; i < first + width; ++i) splitter.push_zero();
         }
-        if constexpr (std::is_same_v<Digit, double>) splitter.balanced(panel + begin * width, view.columns * width);
+        if constexpr (std::is_same_v<Digit, double>)
+            splitter.balanced(panel + begin * width, view.columns * width);
         else splitter.biased(panel + begin * width, view.columns * width);
     }
 }
@@ -31,7 +34,8 @@ VECTORISED void append_differences(double* panel, Int plane, Range range, int di
 }
 
 // The instructions of IFMA are unsigned, so they multiply a′ = a + 1 and b′ = b + 1, and
-// Σ a·b = Σ a′·b′ − Σ (a′ − 1/2) − Σ (b′ − 1/2). These are such sums for the rows of a panel, as [place][row].
+// Σ a·b = Σ a′·b′ − Σ (a′ − 1/2) − Σ (b′ − 1/2). These are such sums for the rows of a panel, as
+// [place][row].
 struct BiasSums {
     Range range{0, 0};
     std::vector<Int> sums;
@@ -85,7 +89,8 @@ public:
 
     __attribute__((noinline)) void deliver() {
         const int lanes = kernel_.lanes, unit = kernel_.radix == SIGNED_RADIX ? 2 - SIGNED_RADIX : 2;
-        const Joiner& joined = Joiner::join(kernel_.radix, digits_, TILE_OUT_STEP, places_, count_ * TILE_ROWS * lanes);
+        const Joiner& joined =
+            Joiner::join(kernel_.radix, digits_, TILE_OUT_STEP, places_, count_ * TILE_ROWS * lanes);
         const Product task = task_;
         for (int tile = 0; tile < count_; ++tile) {
             const auto [i, j] = corners_[tile];
@@ -114,7 +119,8 @@ void multiply(const Product& task, const DigitKernel& kernel, int digits) {
     const Int m = task.out.rows, n = task.out.columns, depth = left.view.columns;
     const int lanes = kernel.lanes;
     // B is packed a slab at a time, which bounds the memory.
-    const Int panel_size = digits * depth * lanes, slab = lanes * std::max<Int>(4, (Int(1) << 19) / panel_size);
+    const Int panel_size = digits * depth * lanes,
+              slab = lanes * std::max<Int>(4, (Int(1) << 19) / panel_size);
     const Int panels = (std::min(slab, n) + lanes - 1) / lanes;
     Digit* a = room(a_buffer, (digits + SIGNED * digits * digits / 4) * depth * TILE_ROWS);
     Digit* b = room(b_buffer, panels * panel_size);
@@ -134,7 +140,8 @@ void multiply(const Product& task, const DigitKernel& kernel, int digits) {
             pack(splitter, a, left, i, TILE_ROWS, rows);
             if constexpr (SIGNED) append_differences(a, depth * TILE_ROWS, rows, digits);
             a_sums.range = {0, 0};
-            for (Int j = first, panel = 0; j < last && task.wanted(i + TILE_ROWS - 1, j); j += lanes, ++panel) {
+            for (Int j = first, panel = 0; j < last && task.wanted(i + TILE_ROWS - 1, j);
+                 j += lanes, ++panel) {
                 const Range both = overlap(rows, ranges[panel]);
                 if (both.begin >= both.end) continue;
                 Int* out = finished.next(i, j);

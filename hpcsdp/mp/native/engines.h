@@ -22,7 +22,8 @@ struct Product {
     void deliver(Int i, Int j, const Joiner& joined, int number, Int unit) const {
         if (!wanted(i, j) || !is_fixed(i, j)) return;
         Word value[MAX_LIMBS + 1], *entry = out.at(i, j);
-        joined.take(store == Store::ASSIGN ? entry : value, out.limbs, number, unit + scaling.a.outer[i] + scaling.b.outer[j]);
+        joined.take(store == Store::ASSIGN ? entry : value, out.limbs, number,
+                    unit + scaling.a.outer[i] + scaling.b.outer[j]);
         if (store == Store::SUBTRACT) field.subtract(entry, entry, value);
     }
 };

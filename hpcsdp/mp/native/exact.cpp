@@ -9,7 +9,9 @@ namespace {
 
 constexpr int GRAM_GUARD_BITS = 28;
 
-const Moduli& moduli_of(const GramTile& tile) { return Moduli::of(tile.precision + GRAM_GUARD_BITS, tile.terms); }
+const Moduli& moduli_of(const GramTile& tile) {
+    return Moduli::of(tile.precision + GRAM_GUARD_BITS, tile.terms);
+}
 bool on_diagonal(const GramTile& tile) { return tile.top == tile.left && tile.bottom == tile.right; }
 Int row_length(const GramTile& tile, Int row) { return on_diagonal(tile) ? row + 1 : tile.right - tile.left; }
 
@@ -27,10 +29,12 @@ void integer_sums(Int* digits, View terms, const Int* exponents) {
     for (Int j = 0; j < terms.columns; ++j)
         for (Int first = 0; first < terms.rows; first += BUNCH) {
             const Int count = std::min<Int>(BUNCH, terms.rows - first);
-            for (Int i = first; i < first + count; ++i) splitter.push(terms.at(i, j), terms.limbs, -exponents[j]);
+            for (Int i = first; i < first + count; ++i)
+                splitter.push(terms.at(i, j), terms.limbs, -exponents[j]);
             splitter.balanced(bunch.data(), count);
             for (int d = 0; d < places; ++d)
-                digits[d * terms.columns + j] += Int(std::accumulate(&bunch[d * count], &bunch[d * count] + count, 0.0));
+                digits[d * terms.columns + j] +=
+                    Int(std::accumulate(&bunch[d * count], &bunch[d * count] + count, 0.0));
         }
 }
 
@@ -38,7 +42,8 @@ void from_integer_sums(View column, const Int* digits, const Int* exponents) {
     for (Int first = 0; first < column.rows; first += BUNCH) {
         const int count = int(std::min<Int>(BUNCH, column.rows - first));
         const Joiner& joined = Joiner::join(32, digits + first, column.rows, 2 * (column.limbs + 1), count);
-        for (int e = 0; e < count; ++e) joined.take(column.at(first + e, 0), column.limbs, e, exponents[first + e] - 31);
+        for (int e = 0; e < count; ++e)
+            joined.take(column.at(first + e, 0), column.limbs, e, exponents[first + e] - 31);
     }
 }
 
@@ -70,7 +75,8 @@ void GramTile::residues(std::int32_t* out, const std::vector<View>& shares) cons
     flush();
     const double* sums = tile.residues();
     for (Int line = 0; line < moduli.count * rows; ++line)
-        for (Int j = 0, length = row_length(*this, line % rows); j < length; ++j) *out++ = std::int32_t(sums[line * columns + j]);
+        for (Int j = 0, length = row_length(*this, line % rows); j < length; ++j)
+            *out++ = std::int32_t(sums[line * columns + j]);
 }
 
 void GramTile::value(View out, const double* residues) const {

@@ -20,7 +20,9 @@ void fill_reciprocals(View reciprocals, View lower) {
     for (Int i = 0; i < reciprocals.rows; ++i) reciprocal(reciprocals.at(i, 0), lower.at(i, i), lower.limbs);
 }
 
-View rows_of(View column, Int first, Int count) { return column.rows ? column.part(first, 0, count, 1) : column; }
+View rows_of(View column, Int first, Int count) {
+    return column.rows ? column.part(first, 0, count, 1) : column;
+}
 
 void substitute(const Field& field, View lower, View reciprocals, View rhs) {
     const Int size = lower.rows;
@@ -29,27 +31,36 @@ void substitute(const Field& field, View lower, View reciprocals, View rhs) {
         const View top = rhs.part(0, 0, half, rhs.columns), bottom = rhs.part(half, 0, rest, rhs.columns);
         substitute(field, lower.part(0, 0, half, half), rows_of(reciprocals, 0, half), top);
         product(bottom, lower.part(half, 0, rest, half), top, Store::SUBTRACT);
-        return substitute(field, lower.part(half, half, rest, rest), rows_of(reciprocals, half, rest), bottom);
+        return substitute(field, lower.part(half, half, rest, rest), rows_of(reciprocals, half, rest),
+                          bottom);
     }
     Word sum[MAX_LIMBS + 1];
     for (Int j = 0; j < rhs.columns; ++j)
         for (Int i = 0; i < size; ++i) {
             Word* x = rhs.at(i, j);
-            if (i) field.dot(sum, lower.at(i, 0), lower.across, rhs.at(0, j), rhs.down, i), field.subtract(x, x, sum);
+            if (i)
+                field.dot(sum, lower.at(i, 0), lower.across, rhs.at(0, j), rhs.down, i),
+                    field.subtract(x, x, sum);
             if (reciprocals.rows) field.multiply(x, x, reciprocals.at(i, 0));
         }
 }
 
 // rhs = L⁻ᵀ·rhs: backwards, Lᵀ is lower triangular.
 void substitute_transposed(const Field& field, View lower, View reciprocals, View rhs) {
-    substitute(field, lower.transposed().reversed(), reciprocals.rows ? reciprocals.reversed() : reciprocals, rhs.reversed());
+    substitute(field, lower.transposed().reversed(), reciprocals.rows ? reciprocals.reversed() : reciprocals,
+               rhs.reversed());
 }
 
 class Cholesky {
 public:
     Cholesky(View a, std::optional<double> log2_threshold, std::vector<Lift>& lifts)
-        : a_(a), field_(a.limbs), reciprocals_(a.rows, 1, a.limbs), threshold_(log2_threshold), lifts_(lifts) {
-        for (Int i = 0; threshold_ && i < a.rows; ++i) scales_.push_back(is_positive(i) ? log2_of(a.at(i, i), a.limbs) / 2 : NAN);
+        : a_(a),
+          field_(a.limbs),
+          reciprocals_(a.rows, 1, a.limbs),
+          threshold_(log2_threshold),
+          lifts_(lifts) {
+        for (Int i = 0; threshold_ && i < a.rows; ++i)
+            scales_.push_back(is_positive(i) ? log2_of(a.at(i, i), a.limbs) / 2 : NAN);
     }
 
     Int factor(Int first, Int size) {
@@ -57,8 +68,10 @@ public:
         const Int half = half_of(size), rest = size - half;
         if (const Int failure = factor(first, half); failure >= 0) return failure;
         const View below = a_.part(first + half, first, rest, half);
-        substitute(field_, a_.part(first, first, half, half), reciprocals_.part(first, 0, half, 1), below.transposed());
-        product(a_.part(first + half, first + half, rest, rest), below, below.transposed(), Store::SUBTRACT, Part::LOWER);
+        substitute(field_, a_.part(first, first, half, half), reciprocals_.part(first, 0, half, 1),
+                   below.transposed());
+        product(a_.part(first + half, first + half, rest, rest), below, below.transposed(), Store::SUBTRACT,
+                Part::LOWER);
         return factor(first + half, rest);
     }
 
@@ -114,7 +127,8 @@ void invert(const Field& field, View out, View lower, View reciprocals) {
     invert(field, last, lower.part(half, half, rest, rest), rows_of(reciprocals, half, rest));
     // A solve, not a product with the first inverse, whose errors would then be multiplied.
     product(corner, last, lower.part(half, 0, rest, half), Store::SUBTRACT);
-    substitute_transposed(field, lower.part(0, 0, half, half), rows_of(reciprocals, 0, half), corner.transposed());
+    substitute_transposed(field, lower.part(0, 0, half, half), rows_of(reciprocals, 0, half),
+                          corner.transposed());
 }
 
 // Eliminate `count` columns from `first`. Rows are swapped across the whole matrix.
@@ -125,7 +139,8 @@ bool eliminate(const Field& field, View a, Int first, Int count, std::vector<Int
         if (!eliminate(field, a, first, half, order)) return false;
         const View upper = a.part(first, next, half, rest);
         substitute(field, a.part(first, first, half, half), View{}, upper);
-        product(a.part(next, next, a.rows - next, rest), a.part(next, first, a.rows - next, half), upper, Store::SUBTRACT);
+        product(a.part(next, next, a.rows - next, rest), a.part(next, first, a.rows - next, half), upper,
+                Store::SUBTRACT);
         return eliminate(field, a, next, rest, order);
     }
     Int best = first;
@@ -133,7 +148,8 @@ bool eliminate(const Field& field, View a, Int first, Int count, std::vector<Int
         if (compare_magnitudes(a.at(i, first), a.at(best, first), L) > 0) best = i;
     if (!a.head(best, first)) return false;
     std::swap(order[first], order[best]);
-    for (Int j = 0; best != first && j < a.columns; ++j) std::swap_ranges(a.at(first, j), a.at(first, j) + L + 1, a.at(best, j));
+    for (Int j = 0; best != first && j < a.columns; ++j)
+        std::swap_ranges(a.at(first, j), a.at(first, j) + L + 1, a.at(best, j));
     Word inverse[MAX_LIMBS + 1];
     reciprocal(inverse, a.at(first, first), L);
     for (Int i = first + 1; i < a.rows; ++i) field.multiply(a.at(i, first), a.at(i, first), inverse);
@@ -159,7 +175,8 @@ void solve_triangular(View lower, View rhs, bool transposed, bool unit) {
 }
 
 void invert_lower(View out, View lower) {
-    require(lower.rows == lower.columns && out.rows == lower.rows && out.columns == lower.rows && out.limbs == lower.limbs,
+    require(lower.rows == lower.columns && out.rows == lower.rows && out.columns == lower.rows &&
+                out.limbs == lower.limbs,
             "only a square matrix has an inverse");
     if (lower.empty()) return;
     const Temporary zero(1, 1, out.limbs);

@@ -14,10 +14,12 @@ int padded(int count) { return (count + 7) & ~7; }
 // Shift each number down by its own count of bits. Row 0 is zero, and row i of the result lands in row i + 1.
 VECTORISED void align(Row* rows, int height, const Word* __restrict shifts, int count) {
     for (int i = height; i > 0; --i)
-        for (int e = 0; e < count; ++e) rows[i][e] = rows[i][e] >> shifts[e] | rows[i - 1][e] << 1 << (63 - shifts[e]);
+        for (int e = 0; e < count; ++e)
+            rows[i][e] = rows[i][e] >> shifts[e] | rows[i - 1][e] << 1 << (63 - shifts[e]);
 }
 
-VECTORISED void cut_balanced(double* __restrict out, Int step, const Row* rows, const Word* signs, int radix, int digits, int count) {
+VECTORISED void cut_balanced(double* __restrict out, Int step, const Row* rows, const Word* signs, int radix,
+                             int digits, int count) {
     // An integer below 2^52 in the low bits of this double is that much more than 2^52.
     constexpr Word TWO_52 = Word(0x433) << 52;
     const double offset = 0x1p52 + double(Word(1) << (radix - 1));
@@ -36,7 +38,8 @@ VECTORISED void cut_balanced(double* __restrict out, Int step, const Row* rows, 
     }
 }
 
-VECTORISED void cut_biased(Word* __restrict out, Int step, const Row* rows, const Word* signs, int radix, int digits, int count) {
+VECTORISED void cut_biased(Word* __restrict out, Int step, const Row* rows, const Word* signs, int radix,
+                           int digits, int count) {
     const Word mask = (Word(1) << radix) - 1;
     Word carries[BUNCH];
     for (int e = 0; e < count; ++e) carries[e] = signs[e] >> 63;
@@ -54,7 +57,8 @@ VECTORISED void cut_biased(Word* __restrict out, Int step, const Row* rows, cons
 }
 
 // Carry, pack the digits into limbs, least significant first, and make the numbers positive.
-VECTORISED int assemble(Row* __restrict rows, Word* __restrict signs, const Int* digits, Int step, int radix, int places, int count) {
+VECTORISED int assemble(Row* __restrict rows, Word* __restrict signs, const Int* digits, Int step, int radix,
+                        int places, int count) {
     const Word mask = (Word(1) << radix) - 1;
     Int carries[BUNCH];
     int row = 0, filled = 0;
@@ -83,7 +87,8 @@ VECTORISED int assemble(Row* __restrict rows, Word* __restrict signs, const Int*
 }
 
 // Find each number's length in limbs, and shift it up until the top bit of its top limb is set.
-VECTORISED void left_justify(Row* __restrict rows, int height, Word* __restrict lengths, Word* __restrict shifts, int count) {
+VECTORISED void left_justify(Row* __restrict rows, int height, Word* __restrict lengths,
+                             Word* __restrict shifts, int count) {
     for (int e = 0; e < count; ++e) lengths[e] = 0, shifts[e] = 1;
     for (int i = 0; i < height; ++i)
         for (int e = 0; e < count; ++e) {
@@ -93,12 +98,14 @@ VECTORISED void left_justify(Row* __restrict rows, int height, Word* __restrict 
         }
     for (int e = 0; e < count; ++e) shifts[e] = __builtin_clzll(shifts[e]);
     for (int i = height - 1; i > 0; --i)
-        for (int e = 0; e < count; ++e) rows[i][e] = rows[i][e] << shifts[e] | rows[i - 1][e] >> 1 >> (63 - shifts[e]);
+        for (int e = 0; e < count; ++e)
+            rows[i][e] = rows[i][e] << shifts[e] | rows[i - 1][e] >> 1 >> (63 - shifts[e]);
     for (int e = 0; e < count; ++e) rows[0][e] <<= shifts[e];
 }
 
 void check_width(int radix, int digits) {
-    if (radix * digits / 64 + 4 > MAX_FIXED_LIMBS) throw std::invalid_argument("the precision is out of range");
+    if (radix * digits / 64 + 4 > MAX_FIXED_LIMBS)
+        throw std::invalid_argument("the precision is out of range");
 }
 
 }  // namespace

@@ -22,7 +22,8 @@ constexpr int MAX_FIXED_LIMBS = 2 * MAX_LIMBS + 48;
 template <int OUT_STEP, int IN_STEP>
 inline void strided_copy(Word* __restrict out, const Word* in, int count) {
     for (; count >= 4; count -= 4, out += 4 * OUT_STEP, in += 4 * IN_STEP)
-        out[0] = in[0], out[OUT_STEP] = in[IN_STEP], out[2 * OUT_STEP] = in[2 * IN_STEP], out[3 * OUT_STEP] = in[3 * IN_STEP];
+        out[0] = in[0], out[OUT_STEP] = in[IN_STEP], out[2 * OUT_STEP] = in[2 * IN_STEP],
+        out[3 * OUT_STEP] = in[3 * IN_STEP];
     if (count > 0) out[0] = in[0];
     if (count > 1) out[OUT_STEP] = in[IN_STEP];
     if (count > 2) out[2 * OUT_STEP] = in[2 * IN_STEP];
@@ -39,7 +40,8 @@ public:
         const Word down = Word(1 - exponent_of(x[limbs]) - shift);
         const int number = count_++;
         const Word sign = x[limbs] << 63;
-        strided_copy<STRIDE, -1>(&rows_[1 + std::min<Word>(down / 64, height_)][number], x + limbs - 1, limbs);
+        strided_copy<STRIDE, -1>(&rows_[1 + std::min<Word>(down / 64, height_)][number], x + limbs - 1,
+                                 limbs);
         shifts_[number] = down % 64, signs_[number] = sign;
     }
     void push_zero() { shifts_[count_] = signs_[count_] = 0, ++count_; }
@@ -68,7 +70,8 @@ public:
         const Word* top = &rows_[length - kept][number];
         for (int i = 0; i < limbs - kept; ++i) out[i] = 0;
         strided_copy<1, STRIDE>(out + limbs - kept, top, kept);
-        out[limbs] = length ? head_of(unit + lowest_ + 64 * length - Int(shifts_[number]), signs_[number] & 1) : 0;
+        out[limbs] =
+            length ? head_of(unit + lowest_ + 64 * length - Int(shifts_[number]), signs_[number] & 1) : 0;
     }
 
 private:

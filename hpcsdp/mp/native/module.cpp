@@ -34,7 +34,9 @@ public:
     ~Buffer() { PyBuffer_Release(&buffer_); }
 
     template <class T>
-    T* data() const { return static_cast<T*>(buffer_.buf); }
+    T* data() const {
+        return static_cast<T*>(buffer_.buf);
+    }
     Int size(int axis) const { return buffer_.shape[axis]; }
     Int stride(int axis) const { return buffer_.strides[axis] / 8; }
 
@@ -49,7 +51,9 @@ public:
         limbs = int(words_.size(batch_ ? 1 : 2) - 1);
         require(limbs >= 1 && limbs <= MAX_LIMBS - 4, "the precision is out of range");
         if (batch_) layout_.emplace(nb::object(operand[1]), 2, false, true);
-        else require(!words_.size(0) || !words_.size(1) || words_.stride(2) == 1, "the words of an entry must be adjacent");
+        else
+            require(!words_.size(0) || !words_.size(1) || words_.stride(2) == 1,
+                    "the words of an entry must be adjacent");
         require(!batch_ || layout_->size(1) == 5, "a layout has five columns");
         count = batch_ ? layout_->size(0) : 1;
     }
@@ -88,16 +92,19 @@ Int common_count(std::initializer_list<const Blocks*> operands) {
 template <class Function>
 void pairwise(nb::handle written, nb::handle read, Function function) {
     const Blocks out(written, true), in(read);
-    for (Int index = 0, count = common_count({&out, &in}); index < count; ++index) function(out[index], in[index]);
+    for (Int index = 0, count = common_count({&out, &in}); index < count; ++index)
+        function(out[index], in[index]);
 }
 
 Int lay_out(nb::handle layout_array, nb::handle sizes_array) {
     const Buffer layout(layout_array, 2, true, true), sizes(sizes_array, 2, false, false);
-    require(layout.size(0) == sizes.size(0) && layout.size(1) == 5 && sizes.size(1) == 2, "the layout does not fit the shapes");
+    require(layout.size(0) == sizes.size(0) && layout.size(1) == 5 && sizes.size(1) == 2,
+            "the layout does not fit the shapes");
     Int total = 0;
     for (Int index = 0; index < sizes.size(0); ++index) {
         const Int* shape = sizes.data<Int>() + index * sizes.stride(0);
-        const Int rows = shape[0], columns = shape[sizes.stride(1)], row[5] = {total, rows, columns, columns, 1};
+        const Int rows = shape[0], columns = shape[sizes.stride(1)],
+                  row[5] = {total, rows, columns, columns, 1};
         require(rows >= 0 && columns >= 0, "a block has a negative size");
         std::copy_n(row, 5, layout.data<Int>() + 5 * index);
         total += rows * columns;
@@ -121,19 +128,23 @@ Int parse(nb::handle column, nb::list strings, Int max_exponent) {
     return -1;
 }
 
-GramTile gram_tile(const Buffer& exponents, Int top, Int bottom, Int left, Int right, Int terms, int precision) {
-    require(0 <= top && top < bottom && 0 <= left && left < right && std::max(bottom, right) <= exponents.size(0),
-            "the tile lies outside the matrix");
-    require(precision > 0 && precision <= 64 * (MAX_LIMBS - 5) && terms >= 0, "the precision is out of range");
+GramTile gram_tile(const Buffer& exponents, Int top, Int bottom, Int left, Int right, Int terms,
+                   int precision) {
+    require(
+        0 <= top && top < bottom && 0 <= left && left < right && std::max(bottom, right) <= exponents.size(0),
+        "the tile lies outside the matrix");
+    require(precision > 0 && precision <= 64 * (MAX_LIMBS - 5) && terms >= 0,
+            "the precision is out of range");
     return {exponents.data<Int>(), top, bottom, left, right, terms, precision};
 }
 
 void bind_algebra(nb::module_& module) {
-    module.def("entrywise", [](int op, nb::handle out_operand, nb::handle a_operand, nb::handle b_operand, Int shift) {
-        const Blocks out(out_operand, true), a(a_operand), b(b_operand);
-        for (Int index = 0, count = common_count({&out, &a, &b}); index < count; ++index)
-            entrywise(Operation(op), out[index], a[index], b[index], shift);
-    });
+    module.def("entrywise",
+               [](int op, nb::handle out_operand, nb::handle a_operand, nb::handle b_operand, Int shift) {
+                   const Blocks out(out_operand, true), a(a_operand), b(b_operand);
+                   for (Int index = 0, count = common_count({&out, &a, &b}); index < count; ++index)
+                       entrywise(Operation(op), out[index], a[index], b[index], shift);
+               });
     module.def("max_abs", [](nb::handle operand) {
         const Blocks a(operand);
         Word largest[MAX_LIMBS + 1] = {};
@@ -142,19 +153,21 @@ void bind_algebra(nb::module_& module) {
     });
     module.def("max_abs_each", [](nb::handle column, nb::handle operand) {
         const Blocks out(column, true), a(operand);
-        require(out[0].rows == a.count && out[0].columns == 1 && out.limbs == a.limbs, "the column does not fit the batch");
+        require(out[0].rows == a.count && out[0].columns == 1 && out.limbs == a.limbs,
+                "the column does not fit the batch");
         for (Int index = 0; index < a.count; ++index) max_abs(out[0].at(index, 0), a[index]);
     });
     module.def("symmetrize", [](nb::handle out, nb::handle a) { pairwise(out, a, symmetrize); });
-    module.def("product", [](nb::handle out_operand, nb::handle a_operand, nb::handle b_operand, bool symmetric) {
-        const Blocks out(out_operand, true), a(a_operand), b(b_operand);
-        for (Int index = 0, count = common_count({&out, &a, &b}); index < count; ++index) {
-            const View c = out[index];
-            product(c, a[index], b[index], Store::ASSIGN, symmetric ? Part::LOWER : Part::ALL);
-            for (Int i = 0; symmetric && i < c.rows; ++i)
-                for (Int j = 0; j < i; ++j) copy(c.at(j, i), c.at(i, j), c.limbs);
-        }
-    });
+    module.def("product",
+               [](nb::handle out_operand, nb::handle a_operand, nb::handle b_operand, bool symmetric) {
+                   const Blocks out(out_operand, true), a(a_operand), b(b_operand);
+                   for (Int index = 0, count = common_count({&out, &a, &b}); index < count; ++index) {
+                       const View c = out[index];
+                       product(c, a[index], b[index], Store::ASSIGN, symmetric ? Part::LOWER : Part::ALL);
+                       for (Int i = 0; symmetric && i < c.rows; ++i)
+                           for (Int j = 0; j < i; ++j) copy(c.at(j, i), c.at(i, j), c.limbs);
+                   }
+               });
 }
 
 void bind_factorisations(nb::module_& module) {
@@ -166,7 +179,8 @@ void bind_factorisations(nb::module_& module) {
             for (Int index = 0; index < a.count; ++index) {
                 std::vector<Lift> lifts;
                 failures.push_back(cholesky(a[index], log2_threshold, lifts));
-                for (const Lift& lift : lifts) triples.insert(triples.end(), {index, lift.index, lift.exponent});
+                for (const Lift& lift : lifts)
+                    triples.insert(triples.end(), {index, lift.index, lift.exponent});
             }
             return nb::make_tuple(failures, triples);
         },
@@ -206,7 +220,8 @@ void bind_exact_sums(nb::module_& module) {
         check_digits(digits, exponents, out[0].rows, out.limbs);
         from_integer_sums(out[0], digits.data<Int>(), exponents.data<Int>());
     });
-    module.def("gram_residues", [](nb::list operands, nb::handle scales, Int top, Int bottom, Int left, Int right, Int terms, int precision) {
+    module.def("gram_residues", [](nb::list operands, nb::handle scales, Int top, Int bottom, Int left,
+                                   Int right, Int terms, int precision) {
         const Buffer exponents(scales, 1, false, true);
         const GramTile tile = gram_tile(exponents, top, bottom, left, right, terms, precision);
         std::vector<View> shares;  // The list keeps their words alive.
@@ -214,18 +229,22 @@ void bind_exact_sums(nb::module_& module) {
             const Blocks blocks(operand);
             for (Int index = 0; index < blocks.count; ++index) shares.push_back(blocks[index]);
         }
-        for (const View& share : shares) require(share.columns == exponents.size(0), "the blocks differ in width");
+        for (const View& share : shares)
+            require(share.columns == exponents.size(0), "the blocks differ in width");
         const auto size = std::size_t(tile.primes() * tile.entries());
         auto* residues = new std::int32_t[size];
-        const nb::capsule owner(residues, [](void* data) noexcept { delete[] static_cast<std::int32_t*>(data); });
+        const nb::capsule owner(residues,
+                                [](void* data) noexcept { delete[] static_cast<std::int32_t*>(data); });
         tile.residues(residues, shares);
         return nb::ndarray<nb::numpy, std::int32_t>(residues, {size}, owner);
     });
-    module.def("gram_value", [](nb::handle operand, nb::handle sums, nb::handle scales, Int top, Int bottom, Int left, Int right, Int terms, int precision) {
+    module.def("gram_value", [](nb::handle operand, nb::handle sums, nb::handle scales, Int top, Int bottom,
+                                Int left, Int right, Int terms, int precision) {
         const Buffer residues(sums, 1, false, true), exponents(scales, 1, false, true);
         const Blocks out(operand, true);
         const GramTile tile = gram_tile(exponents, top, bottom, left, right, terms, precision);
-        require(residues.size(0) == tile.primes() * tile.entries() && out[0].rows == bottom - top && out[0].columns == right - left,
+        require(residues.size(0) == tile.primes() * tile.entries() && out[0].rows == bottom - top &&
+                    out[0].columns == right - left,
                 "the residues do not fit the tile");
         tile.value(out[0], residues.data<double>());
     });

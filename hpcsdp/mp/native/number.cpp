@@ -10,7 +10,9 @@
 #endif
 
 // N is the number of limbs where it is known at compile time, and 0 elsewhere.
-#define LIMBS(N, given) constexpr int ROOM = N ? N : MAX_LIMBS; const int L = N ? N : given
+#define LIMBS(N, given)                     \
+    constexpr int ROOM = N ? N : MAX_LIMBS; \
+    const int L = N ? N : given
 #define UNROLLED _Pragma("GCC unroll 20")
 #define INLINE inline __attribute__((always_inline))
 
@@ -55,13 +57,14 @@ INLINE void upper_product(Word* out, const Word* a, const Word* b, int L) {
     Word c0 = 0, c1 = 0, c2 = 0;
     if constexpr (N > 0) {
         UNROLLED for (int column = 0; column < N; ++column) {
-            UNROLLED for (int i = column; i < N; ++i) multiply_add(c0, c1, c2, a[i], b[N - 1 + column - i]);
+            UNROLLED for (int i = column; i < N; ++i)
+                multiply_add(c0, c1, c2, a[i], b[N - 1 + column - i]);
             out[column] = c0, c0 = c1, c1 = c2, c2 = 0;
         }
     } else {
         for (int column = 0; column < L; ++column) {
-            _Pragma("GCC unroll 4") for (int i = column; i < L; ++i)
-                multiply_add(c0, c1, c2, a[i], b[L - 1 + column - i]);
+#pragma GCC unroll 4
+            for (int i = column; i < L; ++i) multiply_add(c0, c1, c2, a[i], b[L - 1 + column - i]);
             out[column] = c0, c0 = c1, c1 = c2, c2 = 0;
         }
     }
@@ -69,7 +72,8 @@ INLINE void upper_product(Word* out, const Word* a, const Word* b, int L) {
 }
 
 template <int N>
-void normalize(Word* __restrict out, const Word* __restrict x, int count, Int unit, Word negative, int limbs) {
+void normalize(Word* __restrict out, const Word* __restrict x, int count, Int unit, Word negative,
+               int limbs) {
     const int L = N ? N : limbs;
     while (count && !x[count - 1]) --count;
     if (!count) return set_zero(out, L);

@@ -22,7 +22,8 @@ struct Kernel {
 const std::vector<Kernel>& kernels() {
     static const std::vector<Kernel> all = [] {
         // The portable tiles all give the same digits, so results do not depend on which runs.
-        const DigitKernel generic{SIGNED_RADIX, 4, tile_fma_generic}, emulated{UNSIGNED_RADIX, 8, tile_ifma_emulated};
+        const DigitKernel generic{SIGNED_RADIX, 4, tile_fma_generic},
+            emulated{UNSIGNED_RADIX, 8, tile_ifma_emulated};
         DigitKernel portable = generic;
         Engine engine = Engine::CHEAPER;
         std::vector<Kernel> list;
@@ -31,12 +32,14 @@ const std::vector<Kernel>& kernels() {
         if (avx512 && __builtin_cpu_supports("avx512ifma"))
             list.push_back({"ifma", {UNSIGNED_RADIX, 8, tile_ifma}, engine});
         if (avx512) portable = {SIGNED_RADIX, 8, tile_fma_avx512};
-        else if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) portable.tile = tile_fma_avx2;
+        else if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+            portable.tile = tile_fma_avx2;
         else engine = Engine::RESIDUES;
 #endif
         list.push_back({"portable", portable, engine});
         list.push_back({"portable-digits", portable, Engine::DIGITS});
         list.push_back({"portable-generic", generic, Engine::DIGITS});
+        list.push_back({"portable-wide", {SIGNED_RADIX, 8, tile_fma_wide}, Engine::DIGITS});
         list.push_back({"portable-residues", portable, Engine::RESIDUES});
         list.push_back({"ifma-emulated", emulated, Engine::DIGITS});
         if (list[0].name == "ifma") list.push_back({"ifma-digits", list[0].digits, Engine::DIGITS});
@@ -61,7 +64,11 @@ struct Plan {
 class Planner {
 public:
     Planner(const Scaling& scaling, int limbs, Part part)
-        : m_(scaling.a.view.rows), n_(scaling.b.view.rows), depth_(scaling.a.view.columns), limbs_(limbs), part_(part) {
+        : m_(scaling.a.view.rows),
+          n_(scaling.b.view.rows),
+          depth_(scaling.a.view.columns),
+          limbs_(limbs),
+          part_(part) {
         entries_ = double(m_ * n_) / (part == Part::ALL ? 1 : 2);
         terms_ = double(depth_) * density(scaling.a) * density(scaling.b);
     }
@@ -69,7 +76,8 @@ public:
     // The cheaper engine, for entries that lose at most so many bits.
     Plan fixed_point(int loss) const {
         const Kernel& kernel = kernels()[chosen];
-        // The largest term is at least a quarter of what its exponents say, and the errors of all terms add up.
+        // The largest term is at least a quarter of what its exponents say, and the errors of all terms add
+        // up.
         const int bits = 64 * (limbs_ - 1) + loss + 2 + (64 - __builtin_clzll(depth_ - 1));
         const double digits = kernel.digits.digits_for(bits), primes = Moduli::count_for(bits, depth_);
         const double inputs = double((m_ + n_) * depth_), outputs = double(m_ * n_);
@@ -129,16 +137,19 @@ std::optional<Product> fixed_product(View out, View a, View b, Store store, Part
     Plan plan = planner.cheapest(first);
     if (first.worst > USUAL_LOSS && plan.cost > 1.25 * planner.fixed_point(USUAL_LOSS).cost) {
         scaler.level(second, !scaler.right_is_full(), part);
-        if (const Plan other = planner.cheapest(second); other.cost < plan.cost) plan = other, scaling = &second;
+        if (const Plan other = planner.cheapest(second); other.cost < plan.cost)
+            plan = other, scaling = &second;
     }
     const Product task{out, store, part, Field(out.limbs), *scaling, plan.allowed};
-    plan.residues ? residue_product(task, plan.bits) : digit_product(task, kernels()[chosen].digits, plan.bits);
+    plan.residues ? residue_product(task, plan.bits)
+                  : digit_product(task, kernels()[chosen].digits, plan.bits);
     return task;
 }
 
 // The same matrix with numbers of so many limbs: its top limbs, or a longer copy in `holder`.
 View with_limbs(View view, int limbs, std::optional<Temporary>& holder) {
-    if (view.limbs >= limbs) return {view.data + view.limbs - limbs, view.rows, view.columns, view.down, view.across, limbs};
+    if (view.limbs >= limbs)
+        return {view.data + view.limbs - limbs, view.rows, view.columns, view.down, view.across, limbs};
     holder.emplace(view.rows, view.columns, limbs);
     entrywise(COPY, *holder, view, view, 0);
     return *holder;
@@ -147,13 +158,15 @@ View with_limbs(View view, int limbs, std::optional<Temporary>& holder) {
 }  // namespace
 
 void product(View out, View a, View b, Store store, Part part) {
-    require(out.rows == a.rows && out.columns == b.columns && a.columns == b.rows, "the shapes of the factors do not match");
+    require(out.rows == a.rows && out.columns == b.columns && a.columns == b.rows,
+            "the shapes of the factors do not match");
     require(part == Part::ALL || out.rows == out.columns, "a symmetric product must be square");
     if (out.empty()) return;
     std::optional<Temporary> a_holder, b_holder;
     a = with_limbs(a, out.limbs, a_holder), b = with_limbs(b, out.limbs, b_holder);
     // Packing a thin product would cost more than it saves.
-    const bool thin = std::min(out.rows, out.columns) < 3 || a.columns < 2 || out.rows * out.columns * a.columns < 48;
+    const bool thin =
+        std::min(out.rows, out.columns) < 3 || a.columns < 2 || out.rows * out.columns * a.columns < 48;
     const std::optional<Product> fixed = thin ? std::nullopt : fixed_product(out, a, b, store, part);
     if (fixed && !fixed->scaling.any_far && fixed->scaling.worst <= fixed->allowed) return;
 
@@ -162,7 +175,8 @@ void product(View out, View a, View b, Store store, Part part) {
     for (Int i = 0; i < out.rows; ++i)
         for (Int j = 0; j < (part == Part::ALL ? out.columns : i + 1); ++j) {
             if (fixed && fixed->is_fixed(i, j)) continue;
-            const auto [begin, end] = fixed ? overlap(fixed->scaling.a.filled[i], fixed->scaling.b.filled[j]) : Range{0, a.columns};
+            const auto [begin, end] =
+                fixed ? overlap(fixed->scaling.a.filled[i], fixed->scaling.b.filled[j]) : Range{0, a.columns};
             Word *entry = out.at(i, j), *target = store == Store::ASSIGN ? entry : value;
             if (begin >= end) set_zero(target, out.limbs);
             else if (end - begin == 1) field.multiply(target, a.at(i, begin), b.at(begin, j));

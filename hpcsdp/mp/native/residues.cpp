@@ -27,9 +27,11 @@ struct Operand {
 
 template <class I>
 void call_dgemm(Int m, Int n, Int k, Operand a, Operand b, double keep, double* c, Int stride) {
-    using Function = void(int, int, int, I, I, I, double, const double*, I, const double*, I, double, double*, I);
-    reinterpret_cast<Function*>(dgemm)(ROW_MAJOR, a.transposed ? TRANSPOSED : PLAIN, b.transposed ? TRANSPOSED : PLAIN,
-                                       I(m), I(n), I(k), 1, a.data, I(a.stride), b.data, I(b.stride), keep, c, I(stride));
+    using Function =
+        void(int, int, int, I, I, I, double, const double*, I, const double*, I, double, double*, I);
+    reinterpret_cast<Function*>(dgemm)(ROW_MAJOR, a.transposed ? TRANSPOSED : PLAIN,
+                                       b.transposed ? TRANSPOSED : PLAIN, I(m), I(n), I(k), 1, a.data,
+                                       I(a.stride), b.data, I(b.stride), keep, c, I(stride));
 }
 
 template <class I>
@@ -45,13 +47,15 @@ void gemm(Int m, Int n, Int k, Operand a, Operand b, bool keep, double* c, Int s
         if (!keep) std::fill_n(c + i * stride, n, 0.0);
         for (Int l = 0; l < k; ++l) {
             const double x = a.data[a.transposed ? l * a.stride + i : i * a.stride + l];
-            for (Int j = 0; j < n; ++j) c[i * stride + j] += x * b.data[b.transposed ? j * b.stride + l : l * b.stride + j];
+            for (Int j = 0; j < n; ++j)
+                c[i * stride + j] += x * b.data[b.transposed ? j * b.stride + l : l * b.stride + j];
         }
     }
 }
 
 // out = factor·in modulo a prime, as the residue nearest to zero.
-VECTORISED void reduce(double* out, const double* in, Int count, double prime, double inverse, double factor = 1) {
+VECTORISED void reduce(double* out, const double* in, Int count, double prime, double inverse,
+                       double factor = 1) {
     for (Int i = 0; i < count; ++i) {
         const double x = in[i] * factor;
         out[i] = x - prime * (x * inverse + ROUNDER - ROUNDER);
@@ -59,15 +63,18 @@ VECTORISED void reduce(double* out, const double* in, Int count, double prime, d
 }
 
 // out += in − quotient·digit, from doubles that hold integers.
-VECTORISED void add_integers(Int* __restrict out, const double* in, const double* quotients, double digit, Int count) {
+VECTORISED void add_integers(Int* __restrict out, const double* in, const double* quotients, double digit,
+                             Int count) {
     const auto bits_of = [](double x) {
         Int bits;
         std::memcpy(&bits, &x, 8);
         return bits;
     };
     for (Int e = 0; e < count; ++e) {
-        const double x = in[e] - quotients[e] * digit, high = x * 0x1p-24 + ROUNDER, low = x - (high - ROUNDER) * 0x1p24;
-        out[e] += (bits_of(high) - bits_of(ROUNDER)) * (1 << 24) + (bits_of(low + ROUNDER) - bits_of(ROUNDER));
+        const double x = in[e] - quotients[e] * digit, high = x * 0x1p-24 + ROUNDER,
+                     low = x - (high - ROUNDER) * 0x1p24;
+        out[e] +=
+            (bits_of(high) - bits_of(ROUNDER)) * (1 << 24) + (bits_of(low + ROUNDER) - bits_of(ROUNDER));
     }
 }
 
@@ -78,7 +85,9 @@ Int power_modulo(Int base, Int exponent, Int prime) {
     return result;
 }
 
-double nearest_zero(Int residue, Int prime) { return double(2 * residue > prime ? residue - prime : residue); }
+double nearest_zero(Int residue, Int prime) {
+    return double(2 * residue > prime ? residue - prime : residue);
+}
 
 // The leading digits, balanced, of an integer whose digits are given least significant first.
 void leading_digits(double* out, int places, const std::vector<Int>& digits) {
@@ -101,7 +110,8 @@ Moduli build(int digits, int count) {
         if (divisor * divisor <= candidate) continue;
         primes.push_back(candidate);
         Int carry = 0;
-        for (Int& digit : modulus) carry += digit * candidate, digit = carry & ((1 << RADIX) - 1), carry >>= RADIX;
+        for (Int& digit : modulus)
+            carry += digit * candidate, digit = carry & ((1 << RADIX) - 1), carry >>= RADIX;
         if (carry) modulus.push_back(carry);
     }
     modulus.push_back(0);
@@ -148,7 +158,8 @@ const Moduli& Moduli::of(int bits, Int terms) {
     static std::map<std::pair<int, int>, Moduli> known;
     const std::pair key{digits_for(bits), count_for(bits, terms)};
     const auto found = known.find(key);
-    return found != known.end() ? found->second : known.emplace(key, build(key.first, key.second)).first->second;
+    return found != known.end() ? found->second
+                                : known.emplace(key, build(key.first, key.second)).first->second;
 }
 
 ResidueTile::ResidueTile(const Moduli& moduli, Int rows, Int columns, bool square)
@@ -165,8 +176,9 @@ ResidueTile::ResidueTile(const Moduli& moduli, Int rows, Int columns, bool squar
 void ResidueTile::reduce_digits(double* out, Int stride, Int count) {
     const Int digits = moduli_.digits;
     for (Int first = 0; first < digits; first += DIGIT_TERMS) {
-        gemm(moduli_.count, count, std::min(DIGIT_TERMS, digits - first), {&moduli_.powers[first], digits, false},
-             {digits_ + first * count, count, false}, first > 0, bunch_, count);
+        gemm(moduli_.count, count, std::min(DIGIT_TERMS, digits - first),
+             {&moduli_.powers[first], digits, false}, {digits_ + first * count, count, false}, first > 0,
+             bunch_, count);
         for (int p = 0; p < moduli_.count; ++p) {
             double* target = first + DIGIT_TERMS < digits ? bunch_ + p * count : out + p * stride;
             reduce(target, bunch_ + p * count, count, moduli_.primes[p], moduli_.inverses[p]);
@@ -202,23 +214,27 @@ const Joiner& rebuild(const Moduli& moduli, const double* residues, Int stride, 
     Int* digits = room(digits_buffer, places * count);
     double fractions[BUNCH] = {}, quotients[BUNCH] = {};
     for (int p = 0; p < moduli.count; ++p)
-        reduce(y + p * count, residues + p * stride, count, moduli.primes[p], moduli.inverses[p], moduli.weights[p]);
+        reduce(y + p * count, residues + p * stride, count, moduli.primes[p], moduli.inverses[p],
+               moduli.weights[p]);
     std::fill_n(digits, places * count, 0);
     for (Int first = 0; first < moduli.count; first += DIGIT_TERMS) {
-        gemm(width, count, std::min(DIGIT_TERMS, moduli.count - first), {&moduli.cofactors[first * width], width, true},
-             {y + first * count, count, false}, false, sums, count);
+        gemm(width, count, std::min(DIGIT_TERMS, moduli.count - first),
+             {&moduli.cofactors[first * width], width, true}, {y + first * count, count, false}, false, sums,
+             count);
         for (int e = 0; e < count; ++e) {
             fractions[e] += sums[places * count + e];
             quotients[e] = fractions[e] + ROUNDER - ROUNDER;
             fractions[e] -= quotients[e];
         }
         for (int place = 0; place < places; ++place)
-            add_integers(digits + place * count, sums + place * count, quotients, moduli.modulus[place], count);
+            add_integers(digits + place * count, sums + place * count, quotients, moduli.modulus[place],
+                         count);
     }
     // Rounding off the noise leaves a short result exact.
     for (int place = places - 1; place >= kept; --place)
         for (int e = 0; e < count; ++e)
-            digits[(place - 1) * count + e] += (digits[place * count + e] + (1 << (Moduli::RADIX - 1))) >> Moduli::RADIX;
+            digits[(place - 1) * count + e] +=
+                (digits[place * count + e] + (1 << (Moduli::RADIX - 1))) >> Moduli::RADIX;
     return Joiner::join(Moduli::RADIX, digits, count, kept, count);
 }
 
@@ -237,7 +253,8 @@ void residue_product(const Product& task, int bits) {
             for (Int first = both.begin; first < both.end; first += tile.PANEL) {
                 const auto entries = [first](const Factor& factor, Int offset) {
                     return [&factor, first, offset](Splitter& splitter, Int i, Int k) {
-                        splitter.push(factor.view.at(offset + i, first + k), factor.view.limbs, factor.shift(offset + i, first + k));
+                        splitter.push(factor.view.at(offset + i, first + k), factor.view.limbs,
+                                      factor.shift(offset + i, first + k));
                     };
                 };
                 tile.add(std::min(tile.PANEL, both.end - first), entries(a, top), entries(b, left));

@@ -15,12 +15,12 @@ struct Moduli {
     static constexpr int RADIX = 24;
     int digits, count;
     std::vector<double> primes, inverses;
-    std::vector<double> powers;    // [prime][digit]: the weight of a digit, modulo the prime
-    std::vector<double> weights;   // (M/p)⁻¹ modulo p, for the product M of the primes
-    int places;                    // how many leading digits of a result are rebuilt
-    std::vector<double> cofactors; // [prime][place]: the leading digits of M/p, then 1/p
+    std::vector<double> powers;     // [prime][digit]: the weight of a digit, modulo the prime
+    std::vector<double> weights;    // (M/p)⁻¹ modulo p, for the product M of the primes
+    int places;                     // how many leading digits of a result are rebuilt
+    std::vector<double> cofactors;  // [prime][place]: the leading digits of M/p, then 1/p
     std::vector<double> modulus;    // the leading digits of M
-    Int unit;                      // a result is Σ digit[place]·2^(unit − RADIX·place)
+    Int unit;                       // a result is Σ digit[place]·2^(unit − RADIX·place)
 
     static const Moduli& of(int bits, Int terms);
     static int count_for(int bits, Int terms);

@@ -11,7 +11,8 @@ constexpr int LANES = 16;
 // A zero has the exponent ABSENT, which stays below PRESENT and within 32 bits through a few additions.
 constexpr Exponent LARGEST = 1 << 25, PRESENT = -(1 << 28), ABSENT = -(1 << 29);
 
-VECTORISED void row_maxima(Exponent* __restrict outer, const Exponent* exponents, const Exponent* inner, Int rows, Int depth) {
+VECTORISED void row_maxima(Exponent* __restrict outer, const Exponent* exponents, const Exponent* inner,
+                           Int rows, Int depth) {
     for (Int i = 0; i < rows; ++i, exponents += depth) {
         Exponent top = PRESENT;
         for (Int k = 0; k < depth; ++k) top = std::max(top, exponents[k] + inner[k]);
@@ -19,9 +20,11 @@ VECTORISED void row_maxima(Exponent* __restrict outer, const Exponent* exponents
     }
 }
 
-VECTORISED void column_maxima(Exponent* __restrict inner, const Exponent* exponents, const Exponent* outer, Int rows, Int depth) {
+VECTORISED void column_maxima(Exponent* __restrict inner, const Exponent* exponents, const Exponent* outer,
+                              Int rows, Int depth) {
     for (Int i = 0; i < rows; ++i, exponents += depth)
-        for (Int k = 0; outer[i] > PRESENT && k < depth; ++k) inner[k] = std::max(inner[k], exponents[k] - outer[i]);
+        for (Int k = 0; outer[i] > PRESENT && k < depth; ++k)
+            inner[k] = std::max(inner[k], exponents[k] - outer[i]);
 }
 
 inline std::int16_t distance(Exponent exponent, Exponent inner, Exponent outer) {
@@ -29,7 +32,8 @@ inline std::int16_t distance(Exponent exponent, Exponent inner, Exponent outer) 
 }
 
 // A product of the distances below the scale, in which + is min and × is +.
-VECTORISED void measure(Scaling& out, const Exponent* exponents, const std::int16_t* columns, std::int16_t* __restrict row, Part part) {
+VECTORISED void measure(Scaling& out, const Exponent* exponents, const std::int16_t* columns,
+                        std::int16_t* __restrict row, Part part) {
     const Int m = out.a.view.rows, n = out.b.view.rows, depth = out.a.view.columns;
     const Shorts far = Shorts{} + FAR, lanes = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     Shorts worst{}, any_far{};
@@ -52,7 +56,8 @@ VECTORISED void measure(Scaling& out, const Exponent* exponents, const std::int1
         }
     }
     out.worst = 0, out.any_far = false;
-    for (int lane = 0; lane < LANES; ++lane) out.worst = std::max<int>(out.worst, worst[lane]), out.any_far |= any_far[lane] != 0;
+    for (int lane = 0; lane < LANES; ++lane)
+        out.worst = std::max<int>(out.worst, worst[lane]), out.any_far |= any_far[lane] != 0;
 }
 
 }  // namespace
@@ -80,7 +85,9 @@ bool Scaler::Side::read(View from) {
 
 bool Scaler::read(View a, View b_transposed) { return a_.read(a) && b_.read(b_transposed); }
 
-bool Scaler::right_is_full() const { return b_.filled.front().end == b_.view.columns && b_.filled.back().begin == 0; }
+bool Scaler::right_is_full() const {
+    return b_.filled.front().end == b_.view.columns && b_.filled.back().begin == 0;
+}
 
 void Scaler::level(Scaling& out, bool right, Part part) {
     const Int m = a_.view.rows, n = b_.view.rows, depth = a_.view.columns;
@@ -92,14 +99,17 @@ void Scaler::level(Scaling& out, bool right, Part part) {
     row_maxima(levelled.outer.data(), side.exponents.data(), levelled.inner.data(), side.view.rows, depth);
     column_maxima(other.inner.data(), side.exponents.data(), levelled.outer.data(), side.view.rows, depth);
     for (Int k = 0; k < depth; ++k) levelled.inner[k] = other.inner[k] > PRESENT ? -other.inner[k] : 0;
-    row_maxima(other.outer.data(), other_side.exponents.data(), other.inner.data(), other_side.view.rows, depth);
+    row_maxima(other.outer.data(), other_side.exponents.data(), other.inner.data(), other_side.view.rows,
+               depth);
 
     out.loss_step = (n + LANES - 1) / LANES * LANES;
     out.losses.resize(m * out.loss_step), row_.resize(depth), columns_.assign(depth * out.loss_step, FAR);
     for (Int j = 0; j < n; ++j) {
         std::int16_t* column = &columns_[j / LANES * depth * LANES + j % LANES];
-        const Exponent *exponents = &b_.exponents[j * depth], *inner = out.b.inner.data(), outer = out.b.outer[j];
-        for (Int k = b_.filled[j].begin, end = b_.filled[j].end; k < end; ++k) column[k * LANES] = distance(exponents[k], inner[k], outer);
+        const Exponent *exponents = &b_.exponents[j * depth], *inner = out.b.inner.data(),
+                       outer = out.b.outer[j];
+        for (Int k = b_.filled[j].begin, end = b_.filled[j].end; k < end; ++k)
+            column[k * LANES] = distance(exponents[k], inner[k], outer);
     }
     measure(out, a_.exponents.data(), columns_.data(), row_.data(), part);
 }

@@ -38,7 +38,7 @@ struct Scaling {
     // How many bits the largest term of each entry lies below the scale, as [row·loss_step + column].
     std::vector<std::int16_t> losses;
     Int loss_step;
-    int worst;     // the largest loss below FAR
+    int worst;  // the largest loss below FAR
     bool any_far;
 };
 

@@ -23,6 +23,7 @@ struct TileTask {
 void tile_fma_avx2(const TileTask&);
 void tile_fma_avx512(const TileTask&);
 void tile_fma_generic(const TileTask&);
+void tile_fma_wide(const TileTask&);
 void tile_ifma(const TileTask&);
 void tile_ifma_emulated(const TileTask&);
 
@@ -48,7 +49,8 @@ static inline void fma_tile(const TileTask& task) {
     Floats diagonal_low[TILE_ROWS], low[TILE_ROWS];
 
     // (sum, low) += Σ a·(b − minus), or Σ a·b without `minus`.
-    const auto add = [&](const double* a, const Floats* b, const Floats* minus, bool subtract) __attribute__((always_inline)) {
+    const auto add = [&](const double* a, const Floats* b, const Floats* minus,
+                         bool subtract) __attribute__((always_inline)) {
         for (std::int64_t k = 0; k < length;) {
             Floats high[TILE_ROWS];
             EACH_ROW high[r] = high_zero;
@@ -98,7 +100,8 @@ static inline void ifma_tile(const TileTask& task) {
         };
         std::int64_t left = RUN;
         for (int i = 0; i <= place; ++i) {
-            const auto* a = static_cast<const std::uint64_t*>(task.a) + (i * task.depth + task.begin) * TILE_ROWS;
+            const auto* a =
+                static_cast<const std::uint64_t*>(task.a) + (i * task.depth + task.begin) * TILE_ROWS;
             const Words* b = static_cast<const Words*>(task.b) + (place - i) * task.depth + task.begin;
             for (std::int64_t rest = task.end - task.begin; rest;) {
                 const std::int64_t run = rest < RUN ? rest : RUN;
