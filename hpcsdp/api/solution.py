@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from hpcsdp.errors import InputError
-from hpcsdp.formats.solution import write_solution
+from hpcsdp.formats.solution import in_block_order, write_solution
 from hpcsdp.mp import Batch, Real, decimal
 from hpcsdp.pmp import z_from_y
 from hpcsdp.solver import Result, TerminateReason
@@ -73,6 +73,4 @@ class Solution:
         return list(itertools.chain.from_iterable(self._by_block(pairs)))
 
     def _by_block(self, mine: Iterable[T]) -> list[T]:
-        sdp = self._result.sdp
-        shares = sdp.comm.allgather(dict(zip((block.index for block in sdp.blocks), mine, strict=True)))
-        return [shares[owner][index] for index, owner in enumerate(sdp.owners)]
+        return in_block_order(self._result.sdp, mine, everywhere=True)

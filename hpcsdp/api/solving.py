@@ -11,9 +11,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any, TypeAlias
 
-from hpcsdp import formats, solver
+from hpcsdp import solver
 from hpcsdp.api.solution import Solution
 from hpcsdp.errors import InputError
+from hpcsdp.formats import problems
 from hpcsdp.formats.table import Table
 from hpcsdp.parallel import Comm, world
 from hpcsdp.pmp import Sdp, Source
@@ -24,7 +25,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 def load(path: PathLike, *, comm: Any = None) -> Source:
     """The problem in a file or an sdp directory. Its blocks are read when a solve needs them. Collective."""
-    return formats.load(os.fspath(path), communicator(comm))
+    return problems.load(os.fspath(path), communicator(comm))
 
 
 def solve(

@@ -9,7 +9,7 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hpcsdp.cli import values
@@ -85,6 +85,12 @@ def parse(
             what = (flag.metavar or flag.name.upper()) if flag.positional else f"--{flag.name}"
             raise InputError(f"{what} is missing ({flag.help}). See `{command} --help`.")
     return Options(flags, given, typed)
+
+
+def adapted(flags: Sequence[Flag], **changes: dict[str, Any]) -> list[Flag]:
+    """The flags, with other fields (a default, aliases, the help) for those named."""
+    assert set(changes) <= {flag.name for flag in flags}
+    return [replace(flag, **changes.get(flag.name, {})) for flag in flags]
 
 
 def suggestion(word: str, names: Sequence[str], prefix: str = "") -> str:

@@ -23,14 +23,14 @@ _INTERRUPTED = 130
 
 def answer(text: str) -> int:
     """Print once, without paying for the start of MPI."""
-    if _launched_first():
+    if launched_first():
         print(text)
     return 0
 
 
 def refuse(error: HpcsdpError) -> int:
     """Report an error that every process meets before MPI starts."""
-    if not _launched_first():
+    if not launched_first():
         time.sleep(2)  # as a rule the launcher ends us first, and the message is seen once
     _complain(str(error))
     return 1
@@ -101,6 +101,6 @@ def _complain(message: str) -> None:
     print(f"hpcsdp: error: {message}", file=sys.stderr, flush=True)
 
 
-def _launched_first() -> bool:
+def launched_first() -> bool:
     names = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK", "SLURM_PROCID")
     return next((os.environ[name] for name in names if name in os.environ), "0") == "0"

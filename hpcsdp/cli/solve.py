@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hpcsdp.cli import values
-from hpcsdp.cli.flags import Flag, Options
+from hpcsdp.cli.flags import Flag, Options, adapted
 from hpcsdp.cli.run_flags import RUN_FLAGS
 from hpcsdp.cli.solver_flags import solver_settings
 from hpcsdp.cli.terminal import Terminal
@@ -31,7 +31,10 @@ FLAGS = [
     ),
     Flag("outDir", "the output folder (INPUT_out)", values.path, short="o", metavar="DIR"),
     Flag("maxNumPoles", "keep at most so many poles of each prefactor", values.integer, metavar="N"),
-    *RUN_FLAGS,
+    *adapted(
+        RUN_FLAGS,
+        checkpointDir={"help": "save and resume here (INPUT.ck, or with -o DIR, DIR/ck); '' for none"},
+    ),
 ]
 
 
@@ -43,18 +46,13 @@ def beside(path: str, suffix: str) -> str:
 
 def run(options: Options, comm: Comm) -> int:
     from hpcsdp.cli.closing import closing_sentence
-    from hpcsdp.cli.solving import solve_and_save
-    from hpcsdp.formats import load
+    from hpcsdp.cli.solving import solve_file
 
-    terminal = Terminal(options, comm)
-    settings = solver_settings(options)
-    out_dir = Path(options.out_dir or beside(options.input, "_out"))
+    path, settings = options.input, solver_settings(options)
+    out_dir = Path(options.out_dir or beside(path, "_out"))
     # A run that names its own folder keeps to it: the input may be read-only, or shared with other runs.
-    checkpoint_dir = str(out_dir / "ck") if options.out_dir else beside(options.input, ".ck")
-    with terminal.stages() as progress:
-        source = load(options.input, comm, progress=progress, max_num_poles=options.max_num_poles)
-        outcome = solve_and_save(
-            source, settings, options, comm, out_dir=out_dir, checkpoint_dir=checkpoint_dir
-        )
-    terminal.result(outcome.facts() | {"outDir": str(out_dir)}, closing_sentence(outcome.result), level=1)
+    checkpoint_dir = str(out_dir / "ck") if options.out_dir else beside(path, ".ck")
+    outcome = solve_file(path, settings, options, comm, out_dir=out_dir, checkpoint_dir=checkpoint_dir)
+    facts = outcome.facts() | {"outDir": str(out_dir)}
+    Terminal(options, comm).result(facts, closing_sentence(outcome.result), level=1)
     return outcome.exit_status

@@ -19,6 +19,7 @@ from hpcsdp.cli.supervision import Supervision
 from hpcsdp.cli.terminal import Terminal
 from hpcsdp.errors import SetupError
 from hpcsdp.formats.iterations import IterationsFile
+from hpcsdp.formats.problems import load
 from hpcsdp.formats.solution import figures, withdraw, write_solution
 from hpcsdp.formats.table import Table
 from hpcsdp.mp import kernel_name
@@ -50,8 +51,8 @@ def solve_and_save(
     options: Options,
     comm: Comm,
     *,
-    out_dir: Path | None,
-    checkpoint_dir: str,
+    out_dir: Path | None = None,
+    checkpoint_dir: str = "",
     observers: Sequence[Observer] = (),
 ) -> Outcome:
     """Collective. `checkpoint_dir` is the flag's default, and "" saves none. No `out_dir`, no outputs."""
@@ -67,6 +68,13 @@ def solve_and_save(
                 names = ", ".join(strays[:3]) + f" and {len(strays) - 3} more" * (len(strays) > 3)
                 terminal.warn(f"{out_dir} also holds files of an earlier run, not of this one: {names}.")
         return Outcome(result, supervision.exit_status)
+
+
+def solve_file(path: str, settings: Settings, options: Options, comm: Comm, **where: Any) -> Outcome:
+    """Read a problem, showing progress, and pass it to `solve_and_save`."""
+    with Terminal(options, comm).stages() as progress:
+        source = load(path, comm, progress=progress, max_num_poles=options.max_num_poles)
+        return solve_and_save(source, settings, options, comm, **where)
 
 
 class _Opening(Observer):

@@ -28,7 +28,7 @@ class Entry:
 def read_params(path: str) -> list[Entry]:
     """Lines of `name = value`; `#` starts a comment."""
     entries = []
-    for number, line in enumerate(_text(path).splitlines(), 1):
+    for number, line in enumerate(read_text(path).splitlines(), 1):
         key, equals, value = line.partition("#")[0].partition("=")
         place = f"{path}, line {number}"
         if equals:
@@ -38,18 +38,25 @@ def read_params(path: str) -> list[Entry]:
     return entries
 
 
-def read_yaml(path: str) -> list[Entry]:
-    """One mapping from flag names to values or lists of values. Tags construct nothing."""
+def yaml_root(path: str) -> Any:
+    """The document as nodes that hold text and know their lines, or None if empty. Tags construct nothing."""
     import yaml
 
     try:
-        root = yaml.compose(_text(path), Loader=yaml.SafeLoader)
+        root = yaml.compose(read_text(path), Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{path}: not valid YAML: it holds control characters or nests too deep.") from None
-    if root is None or root.tag.endswith(":null"):
+    return None if root is None or root.tag.endswith(":null") else root
+
+
+def read_yaml(path: str) -> list[Entry]:
+    """One mapping from flag names to values or lists of values."""
+    import yaml
+
+    if (root := yaml_root(path)) is None:
         return []
     if not isinstance(root, yaml.MappingNode):
         raise InputError(
@@ -92,7 +99,8 @@ def _scalar(value: Any) -> str:
     return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in quoted)
 
 
-def _text(path: str) -> str:
+def read_text(path: str) -> str:
+    """A small file that a person typed, in UTF-8 or UTF-16."""
     try:
         with open(path, "rb") as file:
             data = file.read(_MAX_BYTES + 1)

@@ -6,16 +6,19 @@ import itertools
 import json
 import re
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from hpcsdp.errors import SetupError
 from hpcsdp.formats.iterations import set_aside
 from hpcsdp.formats.matrix_text import without_plus, write_matrix
 from hpcsdp.mp import Matrix, decimal, decimal_digits
 from hpcsdp.pmp.normalization import z_from_y
+from hpcsdp.pmp.sdp import Sdp
 from hpcsdp.solver import Result
 
+T = TypeVar("T")
 _PART_FILE = re.compile(r"(x_\d+|y|z|[XY]_matrix_\d+)\.txt")
 
 
@@ -58,16 +61,22 @@ def write_solution(folder: Path, result: Result, parts: Collection[str]) -> list
                 write_matrix(folder / name, matrix)
         except OSError as error:
             raise _unwritable(folder, error) from None
-    blocks = zip(result.sdp.blocks, result.c_minus_By(), strict=True)
-    gathered = comm.gather([(block.index, values.strings()) for block, values in blocks])
+    c_minus_By = in_block_order(result.sdp, [values.strings() for values in result.c_minus_By()])
     with comm.shared_errors():
         if comm.is_root:
             try:
-                _write_c_minus_By(folder, [rows for _, rows in sorted(itertools.chain(*gathered))])
+                _write_c_minus_By(folder, c_minus_By)
                 replace_text(folder / "out.txt", out_text(result, {"Solver runtime": int(result.runtime)}))
             except OSError as error:
                 raise _unwritable(folder, error) from None
     return _strays(folder, result, parts) if comm.is_root else []
+
+
+def in_block_order(sdp: Sdp, mine: Iterable[T], everywhere: bool = False) -> list[T]:
+    """From a value for each of this rank's blocks, those of all blocks: on the root, or on every rank."""
+    share = dict(zip((block.index for block in sdp.blocks), mine, strict=True))
+    shares = sdp.comm.allgather(share) if everywhere else sdp.comm.gather(share)
+    return [shares[owner][index] for index, owner in enumerate(sdp.owners) if shares]
 
 
 def replace_text(path: Path, text: str) -> None:
