@@ -119,8 +119,8 @@ def prefactor_series(places: Sequence[Fraction], dimension: Fraction, terms: int
     """A column with the Taylor coefficients of (4r)^Δ/Π(Δ − pole) at Δ = dimension."""
     if dimension in places:
         raise InputError(
-            f"the conformal block is infinite at dimension {float(dimension):g}. At the unitarity bound such an "
-            "operator decouples: move it slightly above."
+            f"the conformal block is infinite at dimension {float(dimension):g}. At the unitarity "
+            "bound such an operator decouples: move it slightly above."
         )
     with context(precision):
         delta, base = real(dimension, precision), damping(precision)

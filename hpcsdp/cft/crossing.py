@@ -135,8 +135,7 @@ class Crossing:
         zero = Matrix.zeros(self.components, derivatives + 1, precision)
         out = {(i, j): zero.copy() for j in range(size) for i in range(j + 1)}
         for operator in operators:
-            given = operator.coefficients or [[int(r == i) for i in range(size)] for r in range(size)]
-            rows = [[evaluate(value, self.point) for value in row] for row in given]
+            rows = self.model.coefficients(operator, self.point)
             dimension = evaluate(operator.dimension, self.point)
             for (r, s), entry in self.entries(
                 operator.sector, operator.spin, dimension, precision, derivatives

@@ -51,7 +51,7 @@ def diagonal_table(
 
 
 def _regulated(dim: Fraction, precision: int) -> tuple[Fraction, int]:
-    """A shift of d, and the precision to work in. Poles collide in even d, so blocks are taken just beside it."""
+    """A shift of d, and the precision to work in. Poles collide in even d, so we work just beside it."""
     least = Fraction(1, 2 ** max(128, precision // 2))
     distance = abs(dim - 2 * round(dim / 2))
     shift = 2 * least if distance < least else Fraction(0)

@@ -23,6 +23,12 @@ def fraction(value: Number) -> Fraction:
     return Fraction(int(number.numerator), int(number.denominator))
 
 
+def text(value: Fraction) -> str:
+    """A decimal with no exponent: exact if 60 places hold the value, and otherwise rounded to them."""
+    whole, part = divmod(round(abs(value) * 10**60), 10**60)
+    return f"{'-' * (value < 0)}{whole}.{part:060d}".rstrip("0").rstrip(".")
+
+
 @dataclass(frozen=True)
 class Term:
     sign: str

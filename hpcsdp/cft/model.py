@@ -60,6 +60,7 @@ class Model:
     """
 
     name: str
+    variant: str = ""  # a few words that tell it from others of its name
     dim: Number
     parameters: Sequence[str]
     externals: Mapping[str, Value]
@@ -141,6 +142,11 @@ class Model:
                     raise InputError(f"{name} has dimension 0, which only the identity can have.")
         return point
 
+    def values(self) -> list[Value]:
+        """Everything in the problem that may depend on the point."""
+        rows = [row for group in self.isolated.values() for op in group for row in op.coefficients or ()]
+        return [*(value for _, _, value in self._dimensions()), *(value for row in rows for value in row)]
+
     def _dimensions(self) -> list[tuple[str, int, Any]]:
         return [
             *((f"the dimension of {name}", 0, value) for name, value in self.externals.items()),
@@ -186,3 +192,9 @@ class Model:
         if len(rows) != size or len({len(row) for row in rows}) != 1 or not rows[0]:
             raise InputError(f"an operator in sector {operator.sector} has {size} OPE coefficients")
         return len(rows[0])
+
+    def coefficients(self, operator: Operator, point: Point) -> list[list[Fraction]]:
+        """The rows of `operator.coefficients` at a point."""
+        size = self.unknowns(operator)
+        rows = operator.coefficients or [[int(r == i) for i in range(size)] for r in range(size)]
+        return [[evaluate(value, point) for value in row] for row in rows]

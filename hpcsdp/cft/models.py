@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import gmpy2
 
-from hpcsdp.cft.equations import F, Sector, fraction
+from hpcsdp.cft.equations import F, Sector, fraction, text
 from hpcsdp.cft.model import Model, Operator, Point, Tower
 from hpcsdp.errors import InputError
 from hpcsdp.mp import Real, context, real
@@ -40,6 +40,7 @@ def o_n(n: Number = 2, dim: Number = 3) -> Model:
     minus, plus = (F(sign, "phi", "phi", "phi", "phi") for sign in "-+")
     return Model(
         name="o-n",
+        variant=f"N = {text(n)}",
         dim=dim,
         parameters=["delta_phi", "gap"],
         externals={"phi": "delta_phi"},
@@ -89,6 +90,7 @@ def ising3d(dim: Number = 3, *, ope_symmetry: bool = False, ope_angle: bool = Fa
         isolated = both([[1, 0], [0, 1]], [[1, 0]])
     return Model(
         name="ising3d",
+        variant="OPE angle" if ope_angle else "OPE symmetry" if ope_symmetry else "",
         dim=dim,
         parameters=["delta_sigma", "delta_epsilon", *["theta"] * ope_angle],
         externals={s: "delta_sigma", e: "delta_epsilon"},

@@ -18,6 +18,8 @@ from hpcsdp.mp import Matrix
 
 # The entries (r, s) with r ≤ s of a matrix of vectors; each has a row for each component of the functional.
 Entries = dict[tuple[int, int], Matrix]
+# Δ₁₂, Δ₃₄, the power of v, and the sign of F.
+_Kind = tuple[Fraction, Fraction, Fraction, str]
 
 
 class SectorVectors:
@@ -38,7 +40,7 @@ class SectorVectors:
         sizes = [len(taylor.indices(truncation.derivatives, sign)) for sign in model.signs]
         self.starts = [0, *np.cumsum(sizes).tolist()]
         self.spins = tuple(filter(sector.has_spin, truncation.spins))
-        self._maps: dict[tuple[object, ...], Matrix] = {}
+        self._maps: dict[tuple[_Kind, int], Matrix] = {}
 
     def poles(self, spin: int) -> list[Fraction]:
         return kept_positions(self.dim, spin, self.truncation.kappa, self.even)
@@ -46,25 +48,26 @@ class SectorVectors:
     def degree(self, spin: int) -> int:
         return len(self.poles(spin)) + self.truncation.derivatives
 
-    def polynomials(self, spin: int, offset: Fraction, precision: int) -> Entries:
-        """Column k holds the coefficient of (Δ − offset)^k."""
-        terms = self.degree(spin) + 1
+    def polynomials(
+        self, spin: int, offset: Fraction, precision: int, functional: Matrix | None = None
+    ) -> Entries:
+        """Column k holds the coefficient of (Δ − offset)^k. With a functional, each entry is its one row."""
+        terms, height = self.degree(spin) + 1, self.starts[-1] if functional is None else 1
         radial: dict[tuple[Fraction, Fraction], Matrix] = {}
-        functions: dict[tuple[Fraction, Fraction, Fraction, str], Matrix] = {}
-        entries = {pair: Matrix.zeros(self.starts[-1], terms, precision) for pair in self.sector.pairs}
+        functions: dict[_Kind, Matrix] = {}
+        entries = {pair: Matrix.zeros(height, terms, precision) for pair in self.sector.pairs}
         for equation, pair, term in self.terms:
-            a, b, exponent, sign = kind = self._kind(term)
+            a, b, _, _ = kind = self._kind(term)
             blocks = Blocks(self.dim, a, b, self.truncation, self.spins or (spin,), precision, self.cache)
             if (a, b) not in radial:
-                radial[a, b] = self._over_all_poles(blocks, spin, offset, terms)
-            if kind not in functions:
-                if (*kind, precision) not in self._maps:
-                    crossing = taylor.crossing_map(exponent, sign, self.truncation.derivatives, precision)
-                    self._maps[(*kind, precision)] = crossing @ blocks.casimir
-                functions[kind] = self._maps[(*kind, precision)] @ radial[a, b].T
+                radial[a, b] = self._over_all_poles(blocks, spin, offset, terms).T
+            rows = slice(self.starts[equation], self.starts[equation + 1])
+            if functional is not None:
+                value, rows = functional[rows].T @ self._map(kind, blocks) @ radial[a, b], slice(1)
+            elif (value := functions.get(kind)) is None:
+                value = functions[kind] = self._map(kind, blocks) @ radial[a, b]
             factor = -term.factor if term.alternating and spin % 2 else term.factor
-            rows = entries[pair][self.starts[equation] : self.starts[equation + 1]]
-            rows.accumulate(functions[kind] if factor == 1 else functions[kind] * factor)
+            entries[pair][rows].accumulate(value if factor == 1 else value * factor)
         return entries
 
     def identity(self, precision: int) -> Matrix:
@@ -77,7 +80,14 @@ class SectorVectors:
             out[self.starts[equation] : self.starts[equation + 1]].accumulate(constant * factor)
         return out
 
-    def _kind(self, term: Term) -> tuple[Fraction, Fraction, Fraction, str]:
+    def _map(self, kind: _Kind, blocks: Blocks) -> Matrix:
+        """From a block's radial derivatives to the Taylor coefficients of F. It serves every spin."""
+        if (key := (kind, blocks.precision)) not in self._maps:
+            crossing = taylor.crossing_map(*kind[2:], self.truncation.derivatives, blocks.precision)
+            self._maps[key] = crossing @ blocks.casimir
+        return self._maps[key]
+
+    def _kind(self, term: Term) -> _Kind:
         i, j, k, l = (self.externals[name] for name in term.operators)
         return i - j, k - l, (j + k) / 2, term.sign
 

@@ -1,0 +1,64 @@
+"""Testing a functional on the spins that its problem left out (arXiv:1502.02033, appendix A)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from hpcsdp.cft.crossing import Crossing
+from hpcsdp.mp import Matrix
+from hpcsdp.parallel.comm import Comm
+
+_BEYOND = 12
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An operator that the assumptions allow, and on which the functional is negative."""
+
+    sector: str
+    spin: int
+    dimension: Fraction
+
+
+def omitted_spins(spins: tuple[int, ...]) -> list[int]:
+    """All that are missing up to a dozen past the last, and a pair twice as high."""
+    end = max(spins) + _BEYOND
+    return [spin for spin in (*range(end + 1), 2 * end, 2 * end + 1) if spin not in spins]
+
+
+def failures(crossing: Crossing, functional: Matrix, comm: Comm) -> list[Failure]:
+    """For each sector and omitted spin, a place where the functional is negative, if any. Collective.
+
+    The polynomials are tested exactly, on the whole half-line.
+    """
+    from hpcsdp.analysis.positivity import violations
+
+    spins = omitted_spins(crossing.truncation.spins)
+    mine = tuple(spins[len(spins) * comm.rank // comm.size : len(spins) * (comm.rank + 1) // comm.size])
+    others = Crossing(
+        crossing.model, crossing.point, replace(crossing.truncation, spins=mine), crossing.cache
+    )
+    found = []
+    for name, vectors in others.sectors.items():
+        for spin in vectors.spins:
+            gap, size = others.gap(name, spin), vectors.sector.size
+            rows = vectors.polynomials(spin, gap, functional.precision, functional)
+            entries = dict(zip(rows, _integers(Matrix.vstack(list(rows.values()))), strict=True))
+            matrix = [[entries[min(r, s), max(r, s)] for s in range(size)] for r in range(size)]
+            if (x := next(violations(matrix), None)) is not None:
+                found.append(Failure(name, spin, gap + Fraction(int(x.p), int(x.q))))
+    return sorted(sum(comm.allgather(found), []), key=lambda failure: (failure.spin, failure.sector))
+
+
+def _integers(rows: Matrix) -> list[Any]:
+    """The rows as integer polynomials, all multiplied by one power of two."""
+    from flint import fmpz_poly
+
+    parts = [[tuple(map(int, value.as_mantissa_exp())) for value in row] for row in rows.tolist()]
+    lowest = min((exponent for row in parts for mantissa, exponent in row if mantissa), default=0)
+    return [
+        fmpz_poly([mantissa and mantissa << (exponent - lowest) for mantissa, exponent in row])
+        for row in parts
+    ]
