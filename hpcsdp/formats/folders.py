@@ -24,8 +24,8 @@ Members = dict[str, Callable[[], IO[bytes]]]
 class Folder:
     """Names are matched in any letter case, and with or without a suffix of compression."""
 
-    def __init__(self, label: Path, members: Members) -> None:
-        self.label, self._members = label, members
+    def __init__(self, label: Path, members: Members, entries: list[str]) -> None:
+        self.label, self._members, self.entries = label, members, entries
         self._names = {_key(name): name for name in sorted(members, key=lambda n: (len(n), n), reverse=True)}
 
     def __contains__(self, name: str) -> bool:
@@ -57,15 +57,14 @@ def open_folder(path: str | Path, label: Path | None = None) -> Iterator[Folder]
         with located(label):
             if os.path.isdir(path):
                 try:
-                    members: Members = {
-                        name: partial(open_file, Path(path, name)) for name in os.listdir(path)
-                    }
+                    entries = os.listdir(path)
                 except OSError as error:
                     raise InputError(f"cannot read it: {error.strerror}") from None
+                members: Members = {name: partial(open_file, Path(path, name)) for name in entries}
             else:
                 with _archive_errors():
-                    members = _archive(path, stack)
-        yield Folder(label, members)
+                    members, entries = _archive(path, stack)
+        yield Folder(label, members, entries)
 
 
 @contextmanager
@@ -84,7 +83,7 @@ def _archive_errors() -> Iterator[None]:
         raise InputError(f"the archive is damaged or cut short: {error}") from None
 
 
-def _archive(path: str | Path, stack: ExitStack) -> Members:
+def _archive(path: str | Path, stack: ExitStack) -> tuple[Members, list[str]]:
     import tarfile
     import tempfile
     import zipfile
@@ -118,7 +117,7 @@ def _archive(path: str | Path, stack: ExitStack) -> Members:
             "an sdp directory, a zip or tar archive of one, or an .h5 file from `hpcsdp convert`"
         )
     check_expansion(sum(entry[2] for entry in entries), size)
-    return _members(entries)
+    return _members(entries), [entry[0] for entry in entries]
 
 
 def _members(entries: list[tuple[str, bool, int, Any]]) -> Members:

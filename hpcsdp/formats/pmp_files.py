@@ -110,6 +110,7 @@ def load_problem(path: Path, comm: Comm, progress: Progress | None, max_poles: i
     problem = Problem(objective or [], blocks, normalization, name=str(path))
     for index, span in enumerate(blocks.spans):
         problem.check_length(index, span.length)
+    problem.files = [file.path for file in files]
     return problem
 
 

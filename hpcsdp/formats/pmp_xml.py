@@ -22,7 +22,8 @@ _MARKER = re.compile(
     rb"<(?:!--|!\[CDATA\[|\?|!ENTITY|polynomialVectorMatrix(?=[\s>])|/polynomialVectorMatrix\s*>)"
 )
 _CLOSERS = {b"<!--": re.compile(b"-->"), b"<![CDATA[": re.compile(rb"\]\]>"), b"<?": re.compile(rb"\?>")}
-_BETWEEN = re.compile(rb"</coeff>\s*<coeff>")
+_BETWEEN = re.compile(r"</coeff>[ \t\r\n]*<coeff>")
+_LIFTED = "hpcsdp-lifted"
 
 
 def _cut(cutter: Cutter) -> Iterator[tuple[int, bytes]]:
@@ -48,7 +49,7 @@ def _tree(text: bytes, original: bytes | None = None) -> Element:
         return parser.close()
     except ElementTree.ParseError as error:
         if original is not None:
-            _tree(original)
+            return _tree(original)
         line, column = error.position
         offset = sum(map(len, text.splitlines(keepends=True)[: line - 1])) + column
         cause = expat.ErrorString(error.code)
@@ -85,21 +86,45 @@ def _text(element: Element) -> str:
     return element.text or ""
 
 
-def _numbers(element: Element) -> list[str]:
-    return [_text(child) for child in _children(element, ["elt"])]
+def _numbers(element: Element, tag: str = "elt") -> list[str]:
+    return [_text(child) for child in _children(element, [tag])]
+
+
+def _lift(data: bytes) -> tuple[bytes, list[list[str]]]:
+    """Take out the regular polynomials, which are nearly all of the text, and spare the XML parser them."""
+    *pieces, last = data.decode("latin-1").split("</polynomial>")
+    rest: list[str] = []
+    lifted: list[list[str]] = []
+    for piece in pieces:
+        before, _, body = piece.partition("<polynomial>")
+        body = body.strip(" \t\r\n")
+        if body.startswith("<coeff>") and body.endswith("</coeff>") and "&" not in body:
+            between = _BETWEEN.search(body)
+            numbers = body[7:-8].split(between[0] if between else "<")
+            if "<" not in "".join(numbers) and (between or len(numbers) == 1):
+                rest += before, f'<polynomial {_LIFTED}="{len(lifted)}"/>'
+                lifted.append(numbers)
+                continue
+        rest += piece, "</polynomial>"
+    if _LIFTED in (text := "".join([*rest, last])).replace(_LIFTED, "", len(lifted)):
+        return data, []
+    return text.encode("latin-1"), lifted
 
 
 def _block(text: bytes) -> PolynomialMatrix:
-    # With the tags between coefficients replaced, the parser makes one element for a whole polynomial.
-    joined = b"|" not in text and b"&" not in text and b"<![" not in text
-    parts = _parts(_tree(_BETWEEN.sub(b"|", text), text) if joined else _tree(text), _PARTS)
+    rest, lifted = _lift(text)
+    parts = _parts(_tree(rest, text), _PARTS)
     for name in _PARTS:
         if name not in parts:
             raise InputError(f"<{name}> is missing")
 
     def polynomials(element: Element) -> list[list[str]]:
-        lists = [[_text(c) for c in _children(p, ["coeff"])] for p in _children(element, ["polynomial"])]
-        return ["|".join(texts).split("|") if texts else [] for texts in lists] if joined else lists
+        return [
+            lifted[int(child.attrib[_LIFTED])]
+            if lifted and _LIFTED in child.attrib
+            else _numbers(child, "coeff")
+            for child in _children(element, ["polynomial"])
+        ]
 
     rows, columns = (integer(_text(parts[name]), f"<{name}>", 1) for name in ("rows", "cols"))
     entries = [polynomials(vector) for vector in _children(parts["elements"], ["polynomialVector"])]

@@ -6,11 +6,16 @@ import os
 from pathlib import Path
 
 from hpcsdp.errors import InputError
+from hpcsdp.formats.destination import HDF5_MARK, staged
 from hpcsdp.formats.pmp_files import MODULES, load_problem
-from hpcsdp.formats.streams import extension
+from hpcsdp.formats.streams import COMPRESSIONS, extension, starts_with
+from hpcsdp.mp import round_precision
 from hpcsdp.parallel.comm import Comm
-from hpcsdp.pmp import Program
+from hpcsdp.pmp import Problem, Program
 from hpcsdp.pmp.program import Progress
+
+FORMATS = ("sdp", "zip", "hdf5", "json", "xml")
+_HDF5 = (".h5", ".hdf5")
 
 
 def load(
@@ -36,11 +41,67 @@ def load(
             if max_num_poles is not None and max_num_poles >= 0:
                 raise InputError(f"{name} is sampled already, so its poles cannot be limited")
     program = comm.bcast(program) or load_problem(name, comm, progress, max_num_poles)
-    program.progress = progress
+    program.progress, program.files = progress, [*program.files, os.path.realpath(name)]
     return program
 
 
 def _load_sampled(path: Path) -> Program:
+    if path.is_file() and (extension(path) in _HDF5 or starts_with(path, HDF5_MARK)):
+        from hpcsdp.formats.sdp_hdf5 import SdpFile
+
+        return SdpFile(path)
     from hpcsdp.formats.sdp_directory import SdpDirectory
 
     return SdpDirectory(path)
+
+
+def format_of(path: str | os.PathLike[str], format: str | None = None) -> str:
+    """The format that `save` writes: the one asked for, or else the one that the name shows."""
+    if format not in (None, *FORMATS):
+        raise InputError(f"unknown format '{format}'; the formats are {', '.join(FORMATS)}")
+    suffix = extension(Path(path))
+    if format is None and suffix in (".m", ".nsv", ".tar", ".tgz"):
+        raise InputError(
+            f"{path}: {suffix} files are read but not written; the formats are {', '.join(FORMATS)}"
+        )
+    format = format or {".json": "json", ".xml": "xml", ".zip": "zip", **dict.fromkeys(_HDF5, "hdf5")}.get(
+        suffix, "sdp"
+    )
+    if Path(path).suffix.lower() in COMPRESSIONS and format not in ("json", "xml"):
+        raise InputError(f"{path}: only JSON and XML are written compressed")
+    return format
+
+
+def save(
+    program: Program,
+    path: str | os.PathLike[str],
+    precision: int,
+    comm: Comm | None = None,
+    *,
+    format: str | None = None,
+    binary: bool = False,
+    force: bool = False,
+) -> None:
+    """Write a problem as JSON or XML, or its sampled blocks as an sdp directory, a zip or HDF5.
+
+    Each rank reads or builds its share of the blocks, one at a time. `binary` chooses SDPB's binary blocks
+    over JSON ones. Only what hpcsdp wrote is replaced, unless `force` is set. Collective.
+    """
+    from hpcsdp.formats import pmp_writers, sdp_hdf5, sdp_writer
+
+    comm, format, precision = comm or Comm(), format_of(path, format), round_precision(precision)
+    if binary and format not in ("sdp", "zip"):
+        raise InputError(f"{path}: only an sdp directory or a zip has binary blocks")
+    if format in ("json", "xml") and not isinstance(program, Problem):
+        raise InputError(
+            f"{path}: a sampled problem has no polynomials to write as {format.upper()}. "
+            "Convert the problem that it was made from"
+        )
+    with staged(Path(path), format, comm, force, program.files) as result:
+        if format == "hdf5":
+            sdp_hdf5.write_hdf5(program, result, precision, comm)
+        elif format in ("sdp", "zip"):
+            sdp_writer.write_sdp(program, result, precision, comm, binary=binary, archive=format == "zip")
+        else:
+            assert isinstance(program, Problem)
+            pmp_writers.write_pmp(program, result, precision, comm, format)

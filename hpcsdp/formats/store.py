@@ -26,7 +26,6 @@ from hpcsdp.parallel import files
 from hpcsdp.parallel.comm import Comm
 
 VERSION = 1
-_FORMAT = "hpcsdp checkpoint"
 _USER_BLOCK = 512
 
 
@@ -116,6 +115,11 @@ class Stored:
             self.blocks(name, range(self.comm.rank, len(array.table), self.comm.size))
 
 
+def _noun(kind: str) -> str:
+    """Every kind but a problem is the checkpoint of a command."""
+    return "problem file" if kind == "problem" else "checkpoint"
+
+
 def _bytes(matrix: Matrix) -> memoryview:
     return np.ascontiguousarray(matrix.data).reshape(-1).view(np.uint8).data
 
@@ -143,7 +147,7 @@ def _lay_out(
     image, layout = _SparseImage(), {}
     # From version 1.8 on, HDF5's own structures carry checksums, and damage to them cannot mislead it.
     with h5py.File(image, "w", libver=("v108", "v108"), userblock_size=_USER_BLOCK) as file:
-        file.attrs.update(format=np.bytes_(_FORMAT), kind=np.bytes_(kind), version=VERSION)
+        file.attrs.update(format=np.bytes_(f"hpcsdp {_noun(kind)}"), kind=np.bytes_(kind), version=VERSION)
         file["header"] = np.bytes_(json.dumps(header, indent=1))
         for name, table in tables.items():
             properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
@@ -152,7 +156,7 @@ def _lay_out(
             file[f"{name}/blocks"] = table
             numbers = file.create_dataset(f"{name}/numbers", shape, "<u8", dcpl=properties, fill_time="never")
             layout[name] = _Array(numbers.id.get_offset() or 0, words[name], table)
-    seal = _seal(image.read_at, image.size, layout)
+    seal = _seal(image.read_at, image.size, layout, kind)
     files.create(path, image.size, [*image.pieces, (0, memoryview(seal))])
     return layout
 
@@ -170,20 +174,20 @@ def _inspect(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, _Array]]:
     with open(path, "rb") as raw:
         try:
             with h5py.File(raw, "r") as file:
-                if file.attrs["format"].decode() != _FORMAT:
+                if file.attrs["format"].decode() != f"hpcsdp {_noun(kind)}":
                     raise KeyError("format")
                 version, found = int(file.attrs["version"]), file.attrs["kind"].decode()
                 if version <= VERSION:
                     file.visititems(note)
                     text = file["header"][()]
         except Exception:  # h5py has no one class for a file that it cannot make sense of
-            raise Damaged(f"{path} is damaged: it is cut short, or not a checkpoint of hpcsdp") from None
+            raise Damaged(f"{path} is damaged: it is cut short, or not a {_noun(kind)} of hpcsdp") from None
         if version > VERSION:
             raise InputError(
                 f"{path} has format version {version}, and this hpcsdp reads up to {VERSION}. Upgrade hpcsdp."
             )
         size, descriptor = os.fstat(raw.fileno()).st_size, raw.fileno()
-        seal = _seal(lambda offset, length: os.pread(descriptor, length, offset), size, layout)
+        seal = _seal(lambda offset, length: os.pread(descriptor, length, offset), size, layout, kind)
         if os.pread(descriptor, _USER_BLOCK, 0) != seal:
             raise Damaged(f"{path} is damaged: its layout fails its checksum")
     if found != kind:
@@ -191,14 +195,16 @@ def _inspect(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, _Array]]:
     return json.loads(text), layout
 
 
-def _seal(read: Callable[[int, int], bytes], size: int, layout: Mapping[str, _Array]) -> bytes:
+def _seal(read: Callable[[int, int], bytes], size: int, layout: Mapping[str, _Array], kind: str) -> bytes:
     """The user block: a digest of the rest of the file, less the blocks."""
     digest, position = hashlib.sha256(), _USER_BLOCK
     for start, length in [*sorted((a.offset, a.size) for a in layout.values() if a.size > 0), (size, 0)]:
         for offset in range(position, min(start, size), 1 << 24):
             digest.update(read(offset, min(start - offset, 1 << 24)))
         position = start + length
-    return f"{_FORMAT}\nbytes {size}\nsha256 {digest.hexdigest()}\n".encode().ljust(_USER_BLOCK, b"\0")
+    return f"hpcsdp {_noun(kind)}\nbytes {size}\nsha256 {digest.hexdigest()}\n".encode().ljust(
+        _USER_BLOCK, b"\0"
+    )
 
 
 class _SparseImage(io.RawIOBase):

@@ -148,6 +148,15 @@ class Stream:
             return data if self._decoder is None else self._decoder.decode(data, not data).encode()
 
 
+def starts_with(path: str | Path, mark: bytes) -> bool:
+    """Whether a file can be read and opens with these bytes."""
+    try:
+        with Stream(path) as stream:
+            return stream.read_at(0, len(mark)) == mark
+    except InputError:
+        return False
+
+
 def _decompressor(raw: IO[bytes]) -> Any:
     """The content decides, not the name."""
     magic = raw.read(6)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeAlias, TypeVar
 
 from hpcsdp.mp import Matrix, Real, round_precision
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.pmp.sampling import Sampling
 from hpcsdp.pmp.sdp import BlockShape, Sdp, SdpBlock, owners_of
 
+T = TypeVar("T")
 # Called with the name of a stage, the work done and the work in all.
 Progress: TypeAlias = Callable[[str, int, int], None]
 
@@ -21,6 +22,7 @@ class Program(ABC):
     shapes: Sequence[BlockShape]
     variables: int  # N, the length of y
     has_samplings = True  # an sdp directory older than SDPB 3.1 has none
+    files: Sequence[str] = ()  # what it is read from, and so must not be overwritten
     progress: Progress | None = None
 
     @property
@@ -50,15 +52,19 @@ class Program(ABC):
         owners = owners_of(self.shapes, self.variables, comm.size)
         return [index for index, owner in enumerate(owners) if owner == comm.rank]
 
+    def reported(self, stage: str, items: Iterable[T], count: int) -> Iterator[T]:
+        """The items, with word to `progress` as each is done."""
+        for done, item in enumerate(items, 1):
+            yield item
+            if self.progress:
+                self.progress(stage, done, count)
+
     def sdp(self, precision: int, comm: Comm | None = None) -> Sdp:
         """This rank's part of the SDP. Collective, and may be called again at another precision."""
-        comm, blocks = comm or Comm(), []
+        comm = comm or Comm()
         with comm.shared_errors():
             precision, mine = round_precision(precision), self.share(comm)
             constant, b, normalization = self.objectives(precision)
-            for block in self.sampled(mine, precision):
-                blocks.append(block)
-                if self.progress:
-                    self.progress("sampling", len(blocks), len(mine))
+            blocks = list(self.reported("sampling", self.sampled(mine, precision), len(mine)))
         owners = owners_of(self.shapes, self.variables, comm.size)
         return Sdp(constant, b, self.shapes, owners, blocks, comm, normalization)
