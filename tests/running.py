@@ -10,6 +10,8 @@ from pathlib import Path
 
 PAUSE = "HPCSDP_TEST_PAUSE"
 EXAMPLE = Path(__file__).parents[1] / "hpcsdp/examples/two_blocks.json"
+# Flags with which even the classic method solves it in some 40 iterations.
+SHORT = ("--initialMatrixScalePrimal=100", "--initialMatrixScaleDual=100", "--dualityGapThreshold=1e-14")
 
 
 def wait_until(condition, seconds=120, pause=0.01):
