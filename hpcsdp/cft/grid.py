@@ -46,8 +46,8 @@ class Grid:
     def points(self, allowed: Mapping[Values, bool | None]) -> list[Values]:
         """All the points that are called for, given those judged so far: True, False or None for undecided.
 
-        A cell is halved if it has points of both kinds, on its border too. So where the boundary slips between
-        the corners of a cell, the refinement of its neighbour follows it in.
+        A cell is halved if it has points of both kinds, on its border too. So where the boundary slips
+        between the corners of a cell, the refinement of its neighbour follows it in.
         """
         size = 2**self.levels
         sites = dict.fromkeys(

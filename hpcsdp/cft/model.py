@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -97,6 +99,12 @@ class Model:
             if len(signs) != 1:
                 raise InputError(f"equation {equation} {'mixes F₋ and F₊' if signs else 'is empty'}")
         return [signs.pop() for signs in found]
+
+    @property
+    def signature(self) -> str:
+        """A digest of the equations and assumptions, the same in every process. Functions count by name."""
+        stated = re.sub(r" at 0x[0-9a-f]+", "", repr(replace(self, variant="", guess=None)))
+        return hashlib.sha256(stated.encode()).hexdigest()[:16]
 
     def assuming(
         self,

@@ -46,7 +46,7 @@ class OpeBound:
         for sector, spin, dimension in places:
             if dimension < (bound := unitarity_bound(model.dim, spin)):
                 raise InputError(
-                    f"dimension {text(dimension)} is below the unitarity bound {text(bound)} of spin {spin}."
+                    f"dimension {text(dimension)} is below the unitarity bound, {text(bound)}."
                 )
             if self._sign < 0 and dimension >= crossing.gap(sector, spin):
                 raise InputError(

@@ -86,7 +86,8 @@ class Journal:
         theirs, ours = header["setup"], json.loads(json.dumps(self._header["setup"]))
         if changed := [key for key in {**ours, **theirs} if ours.get(key) != theirs.get(key)]:
             raise InputError(
-                f"{self.path} belongs to another set-up: it differs in {', '.join(changed)}. Choose another folder."
+                f"{self.path} belongs to another set-up: it differs in {', '.join(changed)}. "
+                "Choose another folder."
             )
 
 
