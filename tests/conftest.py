@@ -1,59 +1,11 @@
 """Fixtures for running hpcsdp as its users do."""
 
 import os
-import shutil
-import signal
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# MPI, once started in this process, leaves variables that would confuse the processes it launches.
-ENVIRONMENT = dict(os.environ)
-LAUNCHER = shutil.which(
-    "mpirun", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-)
-OPEN_MPI = {
-    "OMPI_ALLOW_RUN_AS_ROOT": "1",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    "OMPI_MCA_rmaps_base_oversubscribe": "1",
-    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
-}
-
-
-def launch(command, *, cwd, env=None, timeout=600, check=True):
-    """Run to the end and capture the output. A hang fails the test and leaves no process behind."""
-    command = [str(word) for word in command]
-    with subprocess.Popen(
-        command,
-        cwd=cwd,
-        env=ENVIRONMENT | OPEN_MPI | (env or {}),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-    ) as process:
-        try:
-            out, err = process.communicate(timeout=timeout)
-        except BaseException:
-            process.terminate()  # lets mpirun end its ranks
-            try:
-                process.wait(5)
-            except subprocess.TimeoutExpired:
-                os.killpg(process.pid, signal.SIGKILL)
-            raise
-    if check and process.returncode:
-        pytest.fail(f"{' '.join(command)} exited with {process.returncode}:\n{out[-2000:]}\n{err[-4000:]}")
-    return subprocess.CompletedProcess(command, process.returncode, out, err)
-
-
-def _mpirun(ranks):
-    if LAUNCHER is None:
-        pytest.skip("needs mpirun: install the mpich extra")
-    return [LAUNCHER, "-n", ranks]
+from launching import ENVIRONMENT, LAUNCHER, OPEN_MPI, launch, on_ranks  # noqa: F401
 
 
 @pytest.fixture(scope="session")
@@ -71,7 +23,7 @@ def mpirun(tmp_path):
     """mpirun(ranks, *arguments of python, env=, timeout=, check=True), run in tmp_path."""
 
     def run(ranks, *arguments, cwd=tmp_path, **options):
-        return launch([*_mpirun(ranks), sys.executable, *arguments], cwd=cwd, **options)
+        return launch([*on_ranks(ranks), sys.executable, *arguments], cwd=cwd, **options)
 
     return run
 
@@ -81,7 +33,23 @@ def hpcsdp(tmp_path):
     """hpcsdp(*arguments, ranks=None, env=, timeout=, check=True): the command, run in tmp_path."""
 
     def run(*arguments, ranks=None, cwd=tmp_path, **options):
-        launcher = _mpirun(ranks) if ranks else []
-        return launch([*launcher, sys.executable, "-m", "hpcsdp", *arguments], cwd=cwd, **options)
+        return launch([*on_ranks(ranks), sys.executable, "-m", "hpcsdp", *arguments], cwd=cwd, **options)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def linked_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("linked programs")
+    launch([sys.executable, "-m", "hpcsdp", "link", folder], cwd=folder)
+    return folder
+
+
+@pytest.fixture
+def linked(linked_folder, tmp_path):
+    """linked(program, *arguments, ranks=None, env=, timeout=, check=True): a drop-in, run in tmp_path."""
+
+    def run(program, *arguments, ranks=None, cwd=tmp_path, **options):
+        return launch([*on_ranks(ranks), linked_folder / program, *arguments], cwd=cwd, **options)
 
     return run

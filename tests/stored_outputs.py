@@ -25,12 +25,7 @@ _STEP = ("mu", "P-obj", "D-obj", "gap", "P-step", "D-step", "beta")
 
 
 def assert_close(ours, theirs, place, bits=99):
-    """SDPB's tolerance: equal, or |a − b| < 2^-bits·(|a| + |b|). Lists are compared entry by entry."""
-    if isinstance(theirs, list):
-        assert len(ours) == len(theirs), f"{place}: {len(ours)} entries, not {len(theirs)}"
-        for index, pair in enumerate(zip(ours, theirs, strict=True)):
-            assert_close(*pair, f"{place}[{index}]", bits)
-        return
+    """SDPB's tolerance: equal, or |a − b| < 2^-bits·(|a| + |b|)."""
     a, b = Decimal(ours), Decimal(theirs)
     with localcontext() as context:
         context.prec = 400
@@ -47,6 +42,29 @@ def read_json(path):
     return json.loads(path.read_text())
 
 
+def assert_same_json(ours, theirs, place, bits=99, skip=()):
+    """Two JSON values with the same structure, whose strings are numbers. Keys in `skip` are passed over."""
+    if isinstance(theirs, dict):
+        assert set(ours) - set(skip) == set(theirs) - set(skip), place
+        for key in set(theirs) - set(skip):
+            assert_same_json(ours[key], theirs[key], f"{place}.{key}", bits, skip)
+    elif isinstance(theirs, list):
+        assert len(ours) == len(theirs), f"{place}: {len(ours)} entries, not {len(theirs)}"
+        for index, pair in enumerate(zip(ours, theirs, strict=True)):
+            assert_same_json(*pair, f"{place}[{index}]", bits, skip)
+    else:
+        assert type(ours) is type(theirs), place
+        assert_close(ours, theirs, place, bits)
+
+
+def assert_same_sdp(ours, theirs, bits=99, skip=()):
+    """Two sdp directories with JSON blocks, apart from the files in `skip`."""
+    names = {path.name for path in theirs.iterdir()} - set(skip)
+    assert {path.name for path in ours.iterdir()} - set(skip) == names
+    for name in names:
+        assert_same_json(read_json(ours / name), read_json(theirs / name), name, bits, ("command", "path"))
+
+
 def assert_same_solution(ours, case_folder):
     """The reason, the objectives, every stored vector and every row of the history."""
     theirs, name = case_folder / "output/out", case_folder.name
@@ -59,9 +77,9 @@ def assert_same_solution(ours, case_folder):
     vectors = list(theirs.glob("[xyz]*.txt"))
     assert vectors
     for path in vectors:
-        assert_close((ours / path.name).read_text().split(), path.read_text().split(), path.name)
+        assert_same_json((ours / path.name).read_text().split(), path.read_text().split(), path.name)
     functionals = (read_json(out / "c_minus_By/c_minus_By.json")["c_minus_By"] for out in (ours, theirs))
-    assert_close(*functionals, "c_minus_By")
+    assert_same_json(*functionals, "c_minus_By")
 
     # SDPB was run twice on singlet-ct, so that its history was set aside.
     history = read_json(theirs / ("iterations.1.json" if name == "singlet-ct" else "iterations.json"))

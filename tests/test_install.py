@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from conftest import launch
+from launching import launch
 from stored_outputs import assert_close, read_out
 
 pytestmark = pytest.mark.slow

@@ -21,6 +21,7 @@ COMMANDS = {
     "convert": "Convert a problem to an sdp directory, a zip, HDF5, JSON or XML",
     "plan": "Predict memory, time and parallel efficiency before queueing a job",
     "outer-limits": "Solve a problem of functions by adding points until they are positive",
+    "link": "Create sdpb, pmp2sdp and SDPB's other programs in a folder, backed by hpcsdp",
     "info": "Show the version, the arithmetic kernel, the BLAS and the MPI library",
 }
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import codecs
 from pathlib import Path
 
 from hpcsdp.errors import InputError
-from hpcsdp.mp import Matrix, NumberError, decimal_digits
+from hpcsdp.formats.streams import Stream
+from hpcsdp.mp import Matrix, decimal_digits
+from hpcsdp.pmp.numbers import column, located
 
 
 def without_plus(number: str) -> str:
@@ -26,24 +27,14 @@ def write_matrix(path: str | Path, matrix: Matrix) -> None:
 
 def read_matrix(path: str | Path, precision: int, shape: tuple[int, int] | None = None) -> Matrix:
     """Any white space may separate the numbers. With `shape`, a matrix of another shape is an error."""
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
-    encoding = "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
-    words = data.decode(encoding, errors="replace").split()
-    if len(words) < 2 or not all(word.isdecimal() and len(word) < 10 for word in words[:2]):
-        raise InputError(f"{path}: the first line must give the numbers of rows and columns.")
-    rows, columns, entries = int(words[0]), int(words[1]), words[2:]
-    if shape is not None and (rows, columns) != shape:
-        raise InputError(
-            f"{path}: the matrix is {rows}×{columns}, but the problem needs {shape[0]}×{shape[1]}."
-        )
-    if len(entries) != rows * columns:
-        raise InputError(
-            f"{path}: a {rows}×{columns} matrix needs {rows * columns} numbers, not {len(entries)}."
-        )
-    try:
-        return Matrix.parse(entries, precision).reshape(rows, columns)
-    except NumberError as error:
-        raise InputError(f"{path}, entry {error.index}: {error}.") from None
+    with located(path):
+        with Stream(path) as stream:
+            words = stream.read_all().decode(errors="replace").split()
+        if len(words) < 2 or not all(word.isdecimal() and len(word) < 10 for word in words[:2]):
+            raise InputError("the first line must give the numbers of rows and columns")
+        rows, columns, entries = int(words[0]), int(words[1]), words[2:]
+        if shape is not None and (rows, columns) != shape:
+            raise InputError(f"the matrix is {rows}×{columns}, but the problem needs {shape[0]}×{shape[1]}")
+        if len(entries) != rows * columns:
+            raise InputError(f"a {rows}×{columns} matrix needs {rows * columns} numbers, not {len(entries)}")
+        return column(entries, precision, "the matrix").reshape(rows, columns)

@@ -7,7 +7,7 @@ import sys
 import time
 from dataclasses import dataclass
 
-ROW = re.compile(r" *\d+ +[\d:]+ +\d\.\d")
+ROW = re.compile(r" *\d+ +[\d:]+ +\d+\.")
 HEADER = re.compile(r" *time +mu ")
 REASON = re.compile(r"-----([^-].*?)-{3,}$")
 

@@ -49,7 +49,7 @@ def test_the_example_on_more_ranks_than_blocks(hpcsdp, toy, tmp_path):
     sizes = {f"{name}_matrix_{i}.txt": f"{n} {n}" for name in "XY" for i, n in enumerate([3, 2, 4, 2])}
     assert heads == {"x_0.txt": "5 1", "x_1.txt": "9 1", **sizes}
     assert [len(block) for block in read_json(out / "c_minus_By/c_minus_By.json")["c_minus_By"]] == [5, 9]
-    rows = re.findall(r"^(\d+) +\d+ \d\.\d", run.stdout, re.MULTILINE)
+    rows = re.findall(r"^(\d+) +\d+ \d+\.", run.stdout, re.MULTILINE)
     assert [int(row) for row in rows] == [row["iteration"] for row in read_json(out / "iterations.json")]
     assert re.match(
         rf"Solved after {len(rows)} iterations .*: the optimum is {OPTIMUM[:25]}", run.stdout.splitlines()[-1]
