@@ -37,6 +37,17 @@ class Conditioning:
     block_condition: Real
     block_name: str
 
+    @classmethod
+    def of(cls, program: Program, schur: SchurSystem, *others: Factors) -> Conditioning:
+        """Collective."""
+        with program.phases("reports"):
+            mine = [factors.worst(program) for factors in (schur.factors, *others)]
+            gathered = program.comm.allgather((schur.Q_condition(), mine))
+        candidates = [candidate for _, theirs in gathered for candidate in theirs]
+        largest = max(condition for condition, _ in candidates)
+        name = min((name for condition, name in candidates if condition == largest), key=_block_order)
+        return cls(schur.size, gathered[0][0], largest, name)
+
 
 class NewtonSystem:
     """Everything here is collective. A matrix that cannot be factored raises `Breakdown`."""
@@ -131,16 +142,7 @@ class NewtonSystem:
         return largest
 
     def conditioning(self) -> Conditioning:
-        with self.program.phases("reports"):
-            mine = [
-                factors.worst(self.program)
-                for factors in (self.schur.factors, self.X_factors, self.Y_factors)
-            ]
-            gathered = self.program.comm.allgather((self.schur.Q_condition(), mine))
-        candidates = [candidate for _, theirs in gathered for candidate in theirs]
-        largest = max(condition for condition, _ in candidates)
-        name = min((name for condition, name in candidates if condition == largest), key=_block_order)
-        return Conditioning(self.schur.size, gathered[0][0], largest, name)
+        return Conditioning.of(self.program, self.schur, self.X_factors, self.Y_factors)
 
 
 def _block_order(name: str) -> tuple[list[int], str]:

@@ -32,12 +32,12 @@ class Residues:
         return max(self.P_error, self.p_error)
 
     @classmethod
-    def at(cls, program: Program, point: Point) -> Residues:
-        """Collective."""
+    def at(cls, program: Program, point: Point, combination: Batch | None = None) -> Residues:
+        """Collective. `combination` is Σ x_p·A_p, if that is known."""
         sdp = program.sdp
         with program.phases("residues"), context(program.precision):
             Y_on_bases = program.A.on_bases(point.Y)
-            P = program.A.combination(point.x) - point.X
+            P = (program.A.combination(point.x) if combination is None else combination) - point.X
             Y_traces = program.A.traces(Y_on_bases)
             d = program.c - Y_traces - program.B_times(point.y)
             p = sdp.b - program.B_transposed_times(point.x)
