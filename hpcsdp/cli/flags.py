@@ -52,8 +52,11 @@ class Options:
     ) -> None:
         self.flags, self.given, self.typed = list(flags), given, typed or {}
         for flag in flags:
-            fallback = False if flag.switch else [] if flag.many else None
+            fallback: Any = False if flag.switch else [] if flag.many else None
             setattr(self, flag.key, given.get(flag.key, fallback if flag.default is None else flag.default))
+
+    def changed(self, **given: Any) -> Options:
+        return Options(self.flags, self.given | given, self.typed)
 
     def __getattr__(self, key: str) -> Any:
         raise AttributeError(f"this command has no flag '{key}'")

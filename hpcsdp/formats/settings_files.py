@@ -32,7 +32,7 @@ def read_params(path: str) -> list[Entry]:
         key, equals, value = line.partition("#")[0].partition("=")
         place = f"{path}, line {number}"
         if equals:
-            entries.append(Entry(key.strip(), [value.strip()], place))
+            entries.append(Entry(key.strip(), [re.sub(r'^"(.*)"$', r"\1", value.strip())], place))
         elif key.strip():
             raise InputError(f"{place}: expected `name = value`, found '{key.strip()[:60]}'.")
     return entries
@@ -109,4 +109,4 @@ def read_text(path: str) -> str:
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path}: over 1 MiB, so not a file of settings.")
     encoding = "utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
-    return data.decode(encoding, errors="replace")
+    return data.decode(encoding, errors="replace").replace("\xa0", " ")  # as pasted from a web page

@@ -94,6 +94,8 @@ def answer(case, bench, kernel):
 def memory(bench, kernel):
     theirs, ours = bench.sdpb(L19), bench.classic(L19, kernel)
     yield f"{L19}: peak memory, classic", "MiB", theirs.peak, ours.peak
+    adaptive = bench.hpcsdp(bench.xml(L19), kernel, ["--precision=448", bench.few(L19)])
+    yield f"{L19}: peak memory, adaptive, {len(adaptive.rows)} iterations", "MiB", theirs.peak, adaptive.peak
     yield f"{L19}: start, read and sample", "s", theirs.ready, ours.ready
 
 

@@ -93,7 +93,7 @@ def test_yaml_keeps_decimals_and_yields_to_the_command_line(saved):
 
 
 def test_yaml_may_name_a_parameter_file_and_wins_over_it(tmp_path, saved):
-    (tmp_path / "params").write_text("precision = 64\nmaxIterations = 3\n")
+    (tmp_path / "params").write_text('precision = 64\nmaxIterations\xa0= "3"\n', encoding="utf-8")
     given = parse("--config", saved(f"paramFile: {tmp_path / 'params'}\nprecision: 128\n"))
     assert (given["precision"], given["max_iterations"]) == (128, 3)
 

@@ -38,11 +38,11 @@ def run(options: Options, comm: Comm) -> int:
     method = os.environ.get("HPCSDP_METHOD", "").strip().lower() or "classic"
     if method not in ("classic", "adaptive"):
         raise InputError(f"HPCSDP_METHOD={method}: expected classic or adaptive.")
-    if comm.bcast(_is_xml(options.sdp_dir)):
-        options.max_runtime = 86400 if options.max_runtime is None else options.max_runtime
-        settings = solver_settings(options, method=method, precision=400, max_runtime=options.max_runtime)
-        return _as_version_1(options, settings, comm)
-    return _as_version_3(options, solver_settings(options, method=method, precision=400), comm)
+    xml = comm.bcast(_is_xml(options.sdp_dir))
+    if xml and options.max_runtime is None:
+        options = options.changed(max_runtime=86400)
+    settings = solver_settings(options, method=method, precision=400)
+    return (_as_version_1 if xml else _as_version_3)(options, settings, comm)
 
 
 def _as_version_3(options: Options, settings: Settings, comm: Comm) -> int:
@@ -65,8 +65,8 @@ def _as_version_1(options: Options, settings: Settings, comm: Comm) -> int:
     if comm.bcast(path.exists() or out_file.exists()):
         _withdraw(out_file, comm)
     with CheckpointFile(Path(options.checkpoint_dir or path.with_suffix(".ck")), comm, terminal.warn) as file:
-        options.checkpoint_dir = str(file.folder)
-        options.initial_checkpoint_dir = options.initial_checkpoint_dir or file.start
+        start = options.initial_checkpoint_dir or file.start
+        options = options.changed(checkpoint_dir=str(file.folder), initial_checkpoint_dir=start)
         observers = [OutFile(out_file, terminal.say)]
         return solve_file(str(path), settings, options, comm, observers=observers).exit_status
 
