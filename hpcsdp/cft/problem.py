@@ -78,7 +78,7 @@ class CrossingProblem(Problem):
         constant, b = self._elimination(precision)(objective.T)
         return constant[0, 0], b.T.copy(), normalization
 
-    def sampled(self, indices: Sequence[int], precision: int) -> Iterator[tuple[SdpBlock, Sampling]]:
+    def described(self, indices: Sequence[int], precision: int) -> Iterator[tuple[SdpBlock, Sampling]]:
         """As for any problem, but with the points and bases kept from one point of a model to the next."""
         eliminate = self._elimination(precision)
         for index in indices:

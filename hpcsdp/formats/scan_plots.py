@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 Rows = Sequence[Mapping[str, Any]]
-_MARKS = {
+MARKS = {
     "excluded": {"marker": "x", "color": "#8a8a8a", "linewidths": 0.8, "s": 14},
     "allowed": {"marker": "o", "color": "#14599e", "s": 14},
     "undecided": {"marker": "^", "color": "#d9730d", "s": 24},
 }
 _FILL = "#bcd9f2"
-_LABELS = {
+LABELS = {
     "delta_phi": r"$\Delta_\phi$",
     "delta_sigma": r"$\Delta_\sigma$",
     "delta_epsilon": r"$\Delta_\epsilon$",
@@ -34,7 +34,7 @@ def plot_region(path: Path, title: str, rows: Rows, varied: Sequence[str], tilt:
         axes.set_yticks([])
     elif len(varied) == 2 and len(set(verdicts[decided])) == 2:
         _shade(axes, x[decided], y[decided], verdicts[decided] == "allowed", tilt)
-    for verdict, marks in _MARKS.items():
+    for verdict, marks in MARKS.items():
         if (chosen := verdicts == verdict).any():
             axes.scatter(x[chosen], y[chosen], label=verdict, **marks)
     axes.legend(frameon=False)
@@ -50,10 +50,10 @@ def plot_bound(
     axes = _axes(title, varied[0], varied[1] if len(varied) > 1 else label)
     if len(varied) > 1:
         axes.figure.colorbar(
-            axes.scatter(x, _column(rows, varied[1]), c=bound), label=_LABELS.get(label, label)
+            axes.scatter(x, _column(rows, varied[1]), c=bound), label=LABELS.get(label, label)
         )
     else:
-        axes.plot(x, bound, "o-", color=_MARKS["allowed"]["color"], markersize=3)
+        axes.plot(x, bound, "o-", color=MARKS["allowed"]["color"], markersize=3)
         limits = axes.get_ylim()
         axes.fill_between(x, bound, limits[0] if upper else limits[1], color=_FILL, label="allowed")
         axes.set_ylim(limits)
@@ -65,7 +65,7 @@ def _axes(title: str, x: str, y: str) -> Any:
     from matplotlib.figure import Figure
 
     axes = Figure(figsize=(6, 4.2), dpi=110, layout="constrained").add_subplot()
-    axes.set(xlabel=_LABELS.get(x, x), ylabel=_LABELS.get(y, y))
+    axes.set(xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
     axes.set_title(title, parse_math=False)
     axes.ticklabel_format(useOffset=False)
     return axes
