@@ -4,6 +4,16 @@ from hpcsdp.solver.point import Point, Snapshot
 from hpcsdp.solver.result import Observer, Result, StepReport
 from hpcsdp.solver.settings import Settings
 from hpcsdp.solver.solver import Solver
-from hpcsdp.solver.termination import TerminateReason
+from hpcsdp.solver.termination import TerminateReason, Verdict
 
-__all__ = ["Observer", "Point", "Result", "Settings", "Snapshot", "Solver", "StepReport", "TerminateReason"]
+__all__ = [
+    "Observer",
+    "Point",
+    "Result",
+    "Settings",
+    "Snapshot",
+    "Solver",
+    "StepReport",
+    "TerminateReason",
+    "Verdict",
+]

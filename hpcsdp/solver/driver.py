@@ -4,27 +4,46 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 from hpcsdp.mp import round_precision
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.pmp.sdp import Sdp, Source
+from hpcsdp.solver.adaptive.precision import estimate
 from hpcsdp.solver.point import Snapshot
 from hpcsdp.solver.result import Observer, Result
 from hpcsdp.solver.settings import CLASSIC_PRECISION, Settings
 from hpcsdp.solver.solver import Solver
 
+# A snapshot, or a function that is given the sampled problem and returns where to go on from, if anywhere.
+Start: TypeAlias = Snapshot | Callable[[Sdp], Snapshot | None] | None
+
+
+def starting_precision(source: Source, settings: Settings) -> int:
+    if isinstance(settings.precision, int):
+        return round_precision(settings.precision)
+    if settings.method == "classic":
+        return round_precision(CLASSIC_PRECISION)
+    return estimate(source, settings)
+
+
+def prepare(source: Source, settings: Settings, comm: Comm, start: Start = None) -> Solver:
+    """A solver at its first point. Collective."""
+    started = time.monotonic()
+    sdp = source.sdp(starting_precision(source, settings), comm)
+    snapshot = start(sdp) if callable(start) else start
+    if snapshot and settings.precision == "auto" and snapshot.state:
+        # The run that is resumed may have gone on to more bits.
+        if (stored := snapshot.point.y.precision) > sdp.precision:
+            del sdp
+            sdp = source.sdp(stored, comm)
+    solver = Solver(sdp, settings, snapshot, source=source, centred=True)
+    solver.started = started
+    return solver
+
 
 def solve(
-    source: Source,
-    settings: Settings,
-    comm: Comm,
-    start: Callable[[Sdp], Snapshot | None] | None = None,
-    observers: Sequence[Observer] = (),
+    source: Source, settings: Settings, comm: Comm, start: Start = None, observers: Sequence[Observer] = ()
 ) -> Result:
-    """Collective. `start` is given the sampled problem, and returns where to go on from, if anywhere."""
-    started = time.monotonic()
-    bits = settings.precision if isinstance(settings.precision, int) else CLASSIC_PRECISION
-    sdp = source.sdp(round_precision(bits), comm)
-    solver = Solver(sdp, settings, start(sdp) if start else None)
-    solver.started = started
-    return solver.run(observers)
+    """Collective."""
+    return prepare(source, settings, comm, start).run(observers)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from hpcsdp.mp import Matrix, Real
 from hpcsdp.pmp.sdp import Sdp
-from hpcsdp.solver.point import Point
-from hpcsdp.solver.termination import TerminateReason
+from hpcsdp.solver.point import Point, Snapshot
+from hpcsdp.solver.termination import TerminateReason, Verdict
 
 if TYPE_CHECKING:
     from hpcsdp.solver.solver import Solver
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class StepReport:
-    """A row of SDPB's table: the point before a step, and the step. The same on every rank but for the times."""
+    """A row of SDPB's table: the point before a step, and the step. Only its times differ by rank."""
 
     iteration: int  # from 1 in each run
     total_time: float
@@ -52,6 +52,14 @@ class Result:
     runtime: float
     sdp: Sdp
     point: Point
+    verdict: Verdict | None = None  # for a zero objective
+    ray: Matrix | None = None  # if unbounded, a direction in which y can go for ever
+    earlier: dict[str, Point] = field(default_factory=dict)
+
+    @property
+    def hot_start(self) -> Snapshot:
+        """A start for a nearby problem of the same shape, on the same ranks."""
+        return Snapshot(self.point, points=self.earlier)
 
     def c_minus_By(self) -> list[Matrix]:
         """The functional at the sample points, for each of this rank's blocks."""
@@ -76,3 +84,6 @@ class Observer:
 
     def on_finish(self, solver: Solver, result: Result) -> None:
         """After the last step."""
+
+    def on_failure(self, solver: Solver) -> None:
+        """Instead of `on_finish`, before a NumericalError is raised. The solver is at its last good point."""

@@ -11,12 +11,19 @@ from hpcsdp.mp import NumberError, real, round_precision
 METHODS = ("adaptive", "classic")
 CLASSIC_PRECISION = 400
 CLASSIC_MATRIX_SCALE = "1e20"
+CLASSIC_MAX_COMPLEMENTARITY = "1e100"
 
 _POSITIVE = (
     "initial_matrix_scale_primal",
     "initial_matrix_scale_dual",
     "step_length_reduction",
     "max_complementarity",
+)
+_CLASSIC_ONLY = (
+    "feasible_centering_parameter",
+    "infeasible_centering_parameter",
+    "step_length_reduction",
+    "cholesky_stabilize_threshold",
 )
 _NON_NEGATIVE = (
     "duality_gap_threshold",
@@ -32,7 +39,7 @@ _NON_NEGATIVE = (
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Reals are decimal strings, or any other exact number; they are rounded once, at the working precision."""
+    """Reals are decimal strings, or any other exact number; each is rounded once, when it is used."""
 
     method: str = "adaptive"
     precision: int | str = "auto"
@@ -44,11 +51,11 @@ class Settings:
     # None leaves the choice to the method.
     initial_matrix_scale_primal: Any = None
     initial_matrix_scale_dual: Any = None
+    max_complementarity: Any = None
     feasible_centering_parameter: Any = "0.1"
     infeasible_centering_parameter: Any = "0.3"
     step_length_reduction: Any = "0.7"
     cholesky_stabilize_threshold: Any = "1e-40"
-    max_complementarity: Any = "1e100"
     min_primal_step: Any = "0"
     min_dual_step: Any = "0"
     find_primal_feasible: bool = False
@@ -70,9 +77,16 @@ class Settings:
         if real(self.step_length_reduction, 64) >= 1:
             raise InputError("step_length_reduction must be below 1, or a step would reach the boundary")
 
+    @property
+    def without_effect(self) -> list[str]:
+        """The settings that were given, but only shape the classic method."""
+        if self.method == "classic":
+            return []
+        return [name for name in _CLASSIC_ONLY if getattr(self, name) is not getattr(Settings, name)]
+
     def _check_real(self, name: str) -> None:
         value = getattr(self, name)
-        if value is None and name.startswith("initial_"):
+        if value is None and name.startswith(("initial_", "max_")):
             return
         try:
             number = real(value, 64)

@@ -6,7 +6,7 @@ import enum
 
 from hpcsdp.mp import Real, real
 from hpcsdp.solver.residues import Residues
-from hpcsdp.solver.settings import Settings
+from hpcsdp.solver.settings import CLASSIC_MAX_COMPLEMENTARITY, Settings
 
 
 class TerminateReason(enum.Enum):
@@ -30,6 +30,17 @@ class TerminateReason(enum.Enum):
         return self.value
 
 
+class Verdict(enum.Enum):
+    """What a run has proved about a problem with a zero objective. The words are the bootstrap's."""
+
+    ALLOWED = "allowed"  # no functional exists
+    EXCLUDED = "excluded"  # y is a functional
+    UNDECIDED = "undecided"
+
+    def __str__(self) -> str:
+        return self.value
+
+
 class Thresholds:
     """SDPB's stopping tests, in its order."""
 
@@ -38,7 +49,10 @@ class Thresholds:
         self.gap = real(settings.duality_gap_threshold, precision)
         self.primal = real(settings.primal_error_threshold, precision)
         self.dual = real(settings.dual_error_threshold, precision)
-        self.mu = real(settings.max_complementarity, precision)
+        ceiling = settings.max_complementarity
+        if ceiling is None and settings.method == "classic":
+            ceiling = CLASSIC_MAX_COMPLEMENTARITY
+        self.mu = None if ceiling is None else real(ceiling, precision)
         self.steps = real(settings.min_primal_step, precision), real(settings.min_dual_step, precision)
 
     def feasible(self, residues: Residues) -> bool:
@@ -72,6 +86,6 @@ class Thresholds:
             return TerminateReason.PRIMAL_STEP_TOO_SMALL
         if iterations and steps and steps[1] < self.steps[1]:
             return TerminateReason.DUAL_STEP_TOO_SMALL
-        if residues.mu > self.mu:
+        if self.mu is not None and residues.mu > self.mu:
             return TerminateReason.MAX_COMPLEMENTARITY
         return None

@@ -1,0 +1,90 @@
+"""Columns of B that are zero, or combinations of the columns before them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import gmpy2
+import numpy as np
+
+from hpcsdp.mp import Batch, Matrix, Real, context
+from hpcsdp.parallel.sums import gram
+from hpcsdp.solver.adaptive.balance import Balance
+from hpcsdp.solver.program import Program
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """`loss` is the bits that cancel in the kept column closest to its forerunners. B·ray = 0 < b·ray."""
+
+    dropped: list[int]
+    loss: int
+    ray: Matrix | None = None
+    rounded: bool = False
+
+
+def _gram(program: Program, balance: Balance, precision: int) -> Matrix | None:
+    """On the root, BᵀB with balanced rows."""
+    sdp = program.sdp
+    ones = Matrix.from_floats(np.ones(len(balance.rows)), program.precision)
+    rows = program.B * Batch.split(ones.ldexp(-balance.rows), program.A.vector_shapes)
+    height = sum(shape.constraints for shape in sdp.shapes)
+    return gram([rows], sdp.variables, height, precision, program.comm)
+
+
+def survey(program: Program, balance: Balance) -> Dependence:
+    """Drops only the columns of zeros. A loss of half the precision means that no more can be said."""
+    if not program.sdp.variables:
+        return Dependence([], 0)
+    G, found = _gram(program, balance, program.precision), Dependence([], 0)
+    if G is not None:
+        is_zero = G.diagonal().signs()[:, 0] == 0
+        G = G[~is_zero, ~is_zero]
+        L, positive = G.try_cholesky()
+        lost = G.diagonal().exponents() // 2 - L.diagonal().exponents()
+        loss = int(lost.max(initial=0)) if positive.all() else program.precision // 2
+        ray = program.sdp.b.copy()
+        ray[~is_zero] = 0
+        found = Dependence(np.flatnonzero(is_zero).tolist(), loss, ray if ray.max_abs() else None)
+    return program.comm.bcast(found)
+
+
+def examine(program: Program, balance: Balance, bits: int | None) -> Dependence:
+    """Drops each column that follows from earlier ones to the working precision, or to the input's `bits`."""
+    precision = 2 * program.precision
+    G = _gram(program, balance, precision)
+    with context(precision):
+        exact = gmpy2.exp2(-(program.precision * 3 // 4))
+        noise = exact if bits is None else max(exact, gmpy2.exp2(-bits))
+        found = Dependence([], 0) if G is None else _eliminate(G, program.sdp.b.at(precision), exact, noise)
+    return program.comm.bcast(found)
+
+
+def _eliminate(G: Matrix, b: Matrix, exact: Real, noise: Real) -> Dependence:
+    """A Cholesky factorisation that passes over dependent columns. It builds L⁻¹, a row at a time."""
+    size, norms = G.rows, G.diagonal().sqrt()
+    inverse = Matrix.zeros(size, size, G.precision)
+    dropped, loss, ray, rounded = [], 0, None, False
+    for j in range(size):
+        known = inverse[:j, :j]
+        overlaps = known @ G[:j, j]
+        combination = Matrix.zeros(size, 1, G.precision)
+        combination[:j], combination[j] = -(known.T @ overlaps), 1
+        left = gmpy2.sqrt(max(G[j, j] - overlaps.dot(overlaps), 0))
+        terms = abs(combination).dot(norms)
+        if left > noise * terms:
+            inverse[j] = combination.T / left
+            loss = max(loss, gmpy2.get_exp(terms / left))
+            continue
+        dropped.append(j)
+        error = exact if left <= exact * terms else noise
+        rounded |= error > exact
+        # For an x with Bᵀx = b, the slope b·combination is x·(B·combination).
+        slope, least_x = b.dot(combination), known @ b[:j]
+        if abs(slope) > noise * abs(b).dot(abs(combination)) + error * terms * gmpy2.sqrt(
+            least_x.dot(least_x)
+        ):
+            ray = combination / slope
+        elif abs(slope) > exact * abs(b).dot(abs(combination)) + exact * terms * least_x.max_abs():
+            rounded = True
+    return Dependence(dropped, loss, ray, rounded)

@@ -1,0 +1,139 @@
+"""The homogeneous self-dual embedding at one point, in the scaled space.
+
+The embedding multiplies b and c by τ, and gives the duality gap a slack κ. Every step starts from τ = 1 and
+κ = μ, and ends by dividing the point by τ, so that the iterates are points of the SDP itself.
+
+The changes of X̃ that keep the primal equations form a subspace, and those of Ỹ its orthogonal complement.
+With Π the projector on the first, and p̃ and d̃ the shortest changes that remove the residues, the direction
+that takes a share η off the residues and has dX̃ + dỸ = R is
+
+    dX̃ = dτ·Λ + (η + dτ)·(p̃ − d̃) + Π(R − 2dτ·Λ),      dỸ = R − dX̃,
+    dτ·(1 + |Λ + r|²) = η·(n + 1 − |r|²) + Tr((Λ + r)·R) + dτ + dκ,      r = p̃ + d̃.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcsdp.mp import Real
+from hpcsdp.solver.adaptive.doubles import Floats
+from hpcsdp.solver.adaptive.face import Face
+from hpcsdp.solver.adaptive.scaled import ScaledSystem, Solution, Terms, nesterov_todd
+from hpcsdp.solver.point import Point
+from hpcsdp.solver.residues import Residues
+
+# A residue whose square is below this, in the scaled space, is rounding.
+NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class Direction:
+    """dX̃, dỸ, dτ and dκ/μ. The solutions in `terms` add up to it, less dτ times the point."""
+
+    X: Floats
+    Y: Floats
+    tau: float
+    kappa: float
+    terms: Terms
+
+    def plus(self, weight: float, other: Direction) -> Direction:
+        return Direction(
+            self.X + weight * other.X,
+            self.Y + weight * other.Y,
+            self.tau + weight * other.tau,
+            self.kappa + weight * other.kappa,
+            self.terms + [(weight * share, solution) for share, solution in other.terms],
+        )
+
+
+def face_mu(face: Face, residues: Residues) -> Real:
+    """Tr(XY) over the dimension that presolve has left."""
+    return residues.mu * face.given.dimension / face.doubles.dimension
+
+
+class Embedding:
+    """Everything here is collective. With `settled`, both residues are expected to be rounding."""
+
+    def __init__(self, face: Face, point: Point, residues: Residues, bits: int, settled: bool) -> None:
+        mu = face_mu(face, residues)
+        G, self.diagonal, self.X_factors = nesterov_todd(face, point, mu, bits)
+        self.system = system = ScaledSystem(face, G, mu)
+        self.doubles = doubles = face.doubles
+        row, column = self.diagonal[doubles.rows], self.diagonal[doubles.columns]
+        self.point = doubles.identity * row
+        self._lyapunov, self._relative = 2 / (row + column), 1 / np.sqrt(row * column)
+
+        self.own = own = system.solve(R=self.point)  # ΠΛ and (1 − Π)Λ
+        self._projections = [own]
+        P = residues.P if residues.P_error else None
+        if settled:
+            self.primal = self.dual = system.solve(P=P, p=residues.p, d=residues.d)
+            settled = system.norm(self.dual) ** 2 < NEGLIGIBLE
+        if not settled:
+            self.dual = system.solve(d=residues.d)
+            if face.given.sdp.b.max_abs():
+                self.primal = system.solve(P=P, p=residues.p)
+            else:  # With b = 0, going to x = X = 0 removes the primal residues.
+                self.primal = Solution(
+                    own.x - point.x.at(bits), own.y, own.exact_Y, own.X - self.point, own.Y
+                )
+        p, d = self.primal.X, self.dual.Y
+        self._r = p + d
+        self.primal_square, self.dual_square, self._overlap = doubles.inner(
+            (p, p), (d, d), (self.point, self._r)
+        )
+        # Once both sides are feasible, τ and κ have nothing left to do.
+        self.embedded = max(self.primal_square, self.dual_square) >= NEGLIGIBLE
+
+    @property
+    def defect(self) -> float:
+        """How far the projections are from orthogonal, which only rounding can make them."""
+        pairs = [pair for u in self._projections for pair in ((u.X, u.Y), (u.X + u.Y, u.X + u.Y))]
+        values = self.doubles.inner(*pairs)
+        return max(abs(error) / size for error, size in zip(values[::2], values[1::2], strict=True) if size)
+
+    def direction(
+        self, share: float, wanted: Floats | None, wanted_kappa: float, own: float = 0
+    ) -> Direction:
+        """With Λ∘(dX̃ + dỸ) = wanted + own·Λ² and dτ + dκ = wanted_kappa + own; ∘ is the Jordan product."""
+        R = None if wanted is None else wanted * self._lyapunov
+        terms, tau, kappa = [], 0.0, 0.0
+        if self.embedded:
+            n, squares = self.doubles.dimension, self.primal_square + self.dual_square
+            pull = own * (n + self._overlap + 1) + wanted_kappa
+            pull += 0 if R is None else self.doubles.inner((self.point + self._r, R))[0]
+            tau = (share * (n + 1 - squares) + pull) / max(n + 1 + squares + 2 * self._overlap, 1)
+            kappa = wanted_kappa + own - tau
+            terms += [(share + tau, self.primal), (share + tau, self.dual)]
+        terms.append((own - 2 * tau, self.own))
+        if R is not None:
+            self._projections.append(self.system.solve(R=R))
+            terms.append((1, self._projections[-1]))
+        X = sum((weight * solution.X for weight, solution in terms), tau * self.point)
+        Y = sum((weight * solution.Y for weight, solution in terms), tau * self.point)
+        return Direction(X, Y, tau, kappa, terms)
+
+    def lowest(self, *changes: Floats) -> list[float]:
+        """The lowest eigenvalue of each change, relative to Λ."""
+        return self.doubles.least(*(self.doubles.eigenvalues(change * self._relative) for change in changes))
+
+    def longest_step(self, direction: Direction) -> float:
+        lowest = min(*self.lowest(direction.X, direction.Y), direction.tau, direction.kappa)
+        return 1 / max(-lowest, 1e-9)
+
+    def spread(self, X: Floats, Y: Floats, pair: float | None = None) -> tuple[float, float]:
+        """The least and greatest eigenvalue of X̃·Ỹ, and τκ, over the mean one. Zeros unless positive."""
+        values = self.doubles.product_eigenvalues(X, Y)
+        lowest, negated_highest = self.doubles.least(values, -values)
+        mean = self.doubles.inner((X, Y))[0] / self.doubles.dimension
+        if min(lowest, mean) <= 0:
+            return 0, 0
+        return min(lowest, mean if pair is None else pair) / mean, -negated_highest / mean
+
+    def centrality(self, direction: Direction, step: float) -> float:
+        """1 on the central path and 0 on the boundary, after such a step."""
+        tau, kappa = 1 + step * direction.tau, 1 + step * direction.kappa
+        pair = max(tau, 0) * kappa if self.embedded else None
+        return self.spread(self.point + step * direction.X, self.point + step * direction.Y, pair)[0]

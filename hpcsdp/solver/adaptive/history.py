@@ -1,0 +1,82 @@
+"""Earlier iterates, kept so that a nearby problem can start from the last one that still fits it.
+
+A converged point lies against the boundary. The smallest change of the problem is then huge in its scaled
+space, and steps from it are tiny. Further back along the path the same change is small.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from hpcsdp.solver.adaptive.embedding import Embedding
+from hpcsdp.solver.adaptive.face import Face
+from hpcsdp.solver.factors import Breakdown
+from hpcsdp.solver.point import Point
+from hpcsdp.solver.residues import Residues
+
+_MOST = 8
+_PREFIX = "after step "
+# A start fits if its residues, in the scaled space, have a mean square below this. A cold start has about 1.
+_FITS = 30.0
+_LEAST_CENTRALITY = 1e-4
+
+
+class History:
+    """At most a few points, evenly spread, by the number of steps from a cold start."""
+
+    def __init__(self, points: Mapping[str, Point]) -> None:
+        named = ((name.removeprefix(_PREFIX), point) for name, point in points.items())
+        self.points = dict(sorted((int(name), point) for name, point in named if name.isdecimal()))
+
+    def named(self) -> dict[str, Point]:
+        return {f"{_PREFIX}{depth}": point for depth, point in self.points.items()}
+
+    def add(self, depth: int, point: Point) -> None:
+        """Forgets all points from this depth on, and then the one whose neighbours are closest."""
+        self.points = {earlier: kept for earlier, kept in self.points.items() if earlier < depth}
+        if depth:
+            self.points[depth] = point
+        if len(self.points) > _MOST:
+            depths = [0, *self.points]
+            closest = min(range(1, _MOST + 1), key=lambda k: depths[k + 1] - depths[k - 1])
+            del self.points[depths[closest]]
+
+    def best_start(self, face: Face, last: Point) -> tuple[int, Point] | None:
+        """The latest point that fits, with its depth, found by bisection. Each trial is a factorisation."""
+        candidates = [*self.points.items(), (max(self.points, default=0) + 1, last)]
+        found, low, high = None, 0, len(candidates)
+        while low < high:
+            middle = (low + high) // 2
+            depth, point = candidates[middle]
+            if misfit(face, point) < _FITS:
+                found, low = (depth, point), middle + 1
+            else:
+                high = middle
+        return found
+
+
+def adopted(face: Face, point: Point) -> Point:
+    """A point from elsewhere, at this problem's precision. X becomes Σ x_p·A_p if it is that to rounding."""
+    stored = min(point.X.precision, face.given.precision)
+    point = face.projected(point.at(face.given.precision))
+    total = face.given.A.combination(point.x)
+    excess = (total - point.X).max_abs_each() - point.X.max_abs_each().ldexp(16 - stored)
+    return point if any(face.comm.allgather(bool((excess.signs() > 0).any()))) else replace(point, X=total)
+
+
+def misfit(face: Face, point: Point) -> float:
+    """The mean square of the residues in the scaled space; infinite for a point that is far off centre."""
+    bits = min(point.X.precision, face.given.precision)
+    point = adopted(face, point)
+    residues = Residues.at(face.given, point)
+    if residues.mu <= 0:
+        return math.inf
+    try:
+        space = Embedding(face, point, residues, bits, settled=False)
+    except Breakdown:
+        return math.inf
+    if face.doubles.least(space.diagonal)[0] ** 2 < _LEAST_CENTRALITY:
+        return math.inf
+    return (space.primal_square + space.dual_square) / face.doubles.dimension

@@ -1,0 +1,98 @@
+"""A point with its residues, how it moves, and how it stands against the thresholds."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, replace
+
+import gmpy2
+
+from hpcsdp.mp import Real
+from hpcsdp.solver.adaptive.balance import Balance
+from hpcsdp.solver.adaptive.face import Face
+from hpcsdp.solver.adaptive.scaled import ScaledSystem, Terms
+from hpcsdp.solver.point import Point
+from hpcsdp.solver.residues import Residues
+from hpcsdp.solver.termination import Thresholds
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Everything here is collective."""
+
+    face: Face
+    balance: Balance
+    point: Point
+    residues: Residues
+
+    @classmethod
+    def at(cls, face: Face, balance: Balance, point: Point, exact_X: bool = False) -> Iterate:
+        """With `exact_X`, X is replaced by Σ x_p·A_p."""
+        with face.given.phases("residues"):
+            total = face.given.A.combination(point.x)
+        point = replace(point, X=total) if exact_X else point
+        return cls(face, balance, point, Residues.at(face.given, point, total))
+
+    def moved(self, system: ScaledSystem, primal: Terms, dual: Terms, share: float) -> Iterate:
+        """After a change that removes this share of P."""
+        point, residues = self.point, self.residues
+        if dual:
+            dy, dY = system.dual_change(dual)
+            point = replace(point, y=point.y + dy, Y=point.Y + dY)
+        if primal:
+            dx = system.primal_change(primal).at(point.x.precision)
+            point = replace(point, x=point.x + dx)
+        exact_X = share == 1 or not residues.P_error
+        if primal and not exact_X:
+            point = replace(point, X=point.X + self.face.given.A.combination(dx) + residues.P * share)
+        return Iterate.at(self.face, self.balance, point, exact_X)
+
+    @functools.cached_property
+    def errors(self) -> tuple[Real, Real]:
+        """The primal and the dual error, as given or in the data's own units, whichever is larger."""
+        face, residues = self.face, self.residues
+        p, d, dual = residues.p, residues.d, residues.dual_error
+        if face.reduction.rounded:
+            p, d = face.full_y(p[face.columns]), face.constraints(d)
+            dual = max(face.comm.allgather(d.max_abs()))
+        return (
+            max(residues.P_error, p.max_abs(), self.balance.primal_size(p)),
+            max(dual, self.balance.dual_size(d, face.given)),
+        )
+
+    @functools.cached_property
+    def gap(self) -> Real:
+        """The duality gap, or the largest of its terms Tr(XY), x·d and y·p, which may cancel in it."""
+        program, point, residues = self.face.given, self.point, self.residues
+        primal, dual = residues.primal_objective, residues.dual_objective
+        terms = (
+            primal - dual,
+            residues.mu * program.dimension,
+            program.inner(point.x, residues.d),
+            point.y.dot(residues.p),
+        )
+        return max(map(abs, terms)) / max(abs(primal) + abs(dual), min(self.balance.objective, 1))
+
+    def shortfall(self, thresholds: Thresholds, sides: tuple[bool, bool]) -> Real:
+        """The largest ratio of error to threshold on some sides. A threshold of 0 is passed over."""
+        limits = zip(sides, self.errors, (thresholds.primal, thresholds.dual), strict=True)
+        ratios = [error / limit for chosen, error, limit in limits if chosen and limit]
+        return max(ratios, default=gmpy2.mpfr(0))
+
+    def refined(self, system: ScaledSystem, thresholds: Thresholds, sides: tuple[bool, bool]) -> Iterate:
+        """Iterative refinement of sides that are feasible but for rounding, for as long as it gains."""
+        now = self
+        while (before := now.shortfall(thresholds, sides)) >= 1:
+            change = [
+                (
+                    1.0,
+                    system.solve(
+                        p=now.residues.p if sides[0] else None, d=now.residues.d if sides[1] else None
+                    ),
+                )
+            ]
+            after = now.moved(system, change * sides[0], change * sides[1], 0)
+            if after.shortfall(thresholds, sides) > before / 256:
+                return min(now, after, key=lambda iterate: iterate.shortfall(thresholds, sides))
+            now = after
+        return now

@@ -1,0 +1,75 @@
+"""How many bits to sample with, and how many of them the Newton system needs."""
+
+from __future__ import annotations
+
+import math
+
+import gmpy2
+
+from hpcsdp.errors import NumericalError
+from hpcsdp.mp import MAX_PRECISION, real, round_precision
+from hpcsdp.pmp.sdp import Source
+from hpcsdp.solver.factors import Breakdown
+from hpcsdp.solver.settings import Settings
+
+# Errors of a direction in the scaled space: the first calls for more bits from the next step on, and the
+# second for the step to be done again.
+WORN, SPOILT = 2.0**-36, 2.0**-12
+STRIDE = 64
+
+
+class PrecisionExhausted(NumericalError):
+    """The run needs more bits than it may take."""
+
+    def __init__(self, cause: str, precision: int, wanted: int) -> None:
+        advice = f"Try --precision {wanted}, or leave --precision out"
+        if wanted > MAX_PRECISION:
+            advice = "That is the limit; try looser thresholds"
+        super().__init__(f"{precision} bits are too few: {cause}. {advice}.")
+        self.precision, self.wanted = precision, wanted
+
+
+def cause_of(error: Breakdown) -> str:
+    place = "" if error.block is None else f" of block {error.block}"
+    name = {"S": "the Schur complement", "Q": "Q = BᵀS⁻¹B"}.get(error.matrix, error.matrix)
+    return f"{name}{place} is not positive definite"
+
+
+def bits_of(threshold: object) -> int:
+    """The bits below 1 that a threshold asks for."""
+    value = real(threshold, 64)
+    return max(0, -gmpy2.get_exp(value)) if value else 0
+
+
+def estimate(source: Source, settings: Settings) -> int:
+    """The Schur complement loses twice the bits of the gap, and the more the larger the problem is."""
+    variables = getattr(source, "variables", 100)
+    errors = max(bits_of(settings.primal_error_threshold), bits_of(settings.dual_error_threshold))
+    bits = max(2 * bits_of(settings.duality_gap_threshold), errors, 128) + 100 + 10 * math.sqrt(variables)
+    return round_precision(min(int(bits), MAX_PRECISION))
+
+
+def first_working_bits(loss: int, precision: int) -> int:
+    """Q loses twice the bits by which the columns of B are close to dependence."""
+    return min(precision, round_precision(min(2 * loss + 64, precision)) if loss > 32 else 128)
+
+
+def raised(precision: int, least: int = 0) -> int:
+    """Sampling again takes time, so the precision grows by good strides."""
+    wanted = -(-max(precision * 4 // 3, precision + 2 * STRIDE, least) // STRIDE) * STRIDE
+    return MAX_PRECISION if precision < MAX_PRECISION < wanted else wanted
+
+
+def too_few_digits(digits: int | None, loss: int, settings: Settings, has_objective: bool) -> list[str]:
+    """A sentence if the input's rounding, magnified by the near dependence of B, exceeds what is asked."""
+    if digits is None:
+        return []
+    left = max(0, digits - round(loss * math.log10(2)))
+    if has_objective and left < round(bits_of(settings.duality_gap_threshold) * math.log10(2)):
+        return [
+            f"The input has only {digits} significant digits, too few for the requested gap. If its numbers "
+            f"are rounded, trust at most about {left} digits of the optimum."
+        ]
+    if not has_objective and left < 6:
+        return [f"The input has only {digits} significant digits. The verdict may depend on its rounding."]
+    return []

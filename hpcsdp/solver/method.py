@@ -1,0 +1,50 @@
+"""What a solver asks of an interior-point method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from hpcsdp.mp import Matrix, Real
+from hpcsdp.solver.newton import Conditioning
+from hpcsdp.solver.point import Point
+from hpcsdp.solver.program import Program
+from hpcsdp.solver.residues import Residues
+from hpcsdp.solver.settings import Settings
+from hpcsdp.solver.termination import TerminateReason, Verdict
+
+
+@dataclass(frozen=True)
+class Stepped:
+    """A step, and the system that it came from."""
+
+    primal_step: Real
+    dual_step: Real
+    beta: Real
+    R_error: Real
+    conditioning: Conditioning
+
+
+class Method(Protocol):
+    """Holds the iterate. All of its methods are collective, and are called in the precision's context."""
+
+    settings: Settings
+    point: Point
+    residues: Residues
+    steps: tuple[Real, Real] | None  # the last primal and dual step
+    notices: list[str]  # for the user, until the solver takes them
+    ray: Matrix | None
+
+    @property
+    def program(self) -> Program: ...
+
+    def step(self) -> Stepped: ...
+
+    def goal(self, last: bool) -> TerminateReason | None:
+        """What the point has reached. With `last`, there will be no further step to improve on it."""
+
+    def verdict(self) -> Verdict:
+        """What the point proves about a problem with a zero objective."""
+
+    def memory(self) -> tuple[dict[str, Any], dict[str, Point]]:
+        """A snapshot's state and earlier points."""
