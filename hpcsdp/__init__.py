@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from hpcsdp.api import Solution, Solver, load, solve  # noqa: F401
     from hpcsdp.errors import HpcsdpError, InputError, NumericalError, SetupError  # noqa: F401
     from hpcsdp.pmp import DampedRational, PolynomialMatrix, Problem  # noqa: F401
-    from hpcsdp.solver import StepReport, TerminateReason  # noqa: F401
+    from hpcsdp.solver import StepReport, TerminateReason, Verdict  # noqa: F401
 
 __version__ = "0.1.0"
 
@@ -18,7 +18,7 @@ _EXPORTS = {
     "api": ("Solution", "Solver", "load", "solve"),
     "errors": ("HpcsdpError", "InputError", "NumericalError", "SetupError"),
     "pmp": ("DampedRational", "PolynomialMatrix", "Problem"),
-    "solver": ("StepReport", "TerminateReason"),
+    "solver": ("StepReport", "TerminateReason", "Verdict"),
 }
 __all__ = sorted(name for names in _EXPORTS.values() for name in names)
 

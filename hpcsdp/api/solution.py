@@ -12,7 +12,7 @@ from hpcsdp.errors import InputError
 from hpcsdp.formats.solution import in_block_order, write_solution
 from hpcsdp.mp import Batch, Real, decimal
 from hpcsdp.pmp import z_from_y
-from hpcsdp.solver import Result, TerminateReason
+from hpcsdp.solver import Result, TerminateReason, Verdict
 
 T = TypeVar("T")
 
@@ -26,6 +26,7 @@ class Solution:
     def __init__(self, result: Result) -> None:
         self._result = result
         self.reason: TerminateReason = result.reason
+        self.verdict: Verdict | None = result.verdict
         self.primal_objective: Real = result.primal_objective
         self.dual_objective: Real = result.dual_objective
         self.duality_gap: Real = result.duality_gap

@@ -74,17 +74,17 @@ def solve(
 class Solver:
     """A solve that the caller steps. Iterating over it steps until there is a reason to stop.
 
-    It takes the settings of `solve`, and keeps one precision throughout. Under MPI, every rank must make
-    every call.
+    It takes the settings of `solve`. Under MPI, every rank must make every call.
     """
 
     def __init__(
         self, problem: Source | PathLike, *, start: Solution | None = None, comm: Any = None, **settings: Any
     ) -> None:
         comm, chosen = communicator(comm), settings_from(settings)
-        source = _source(problem, comm)
-        sdp = source.sdp(driver.starting_precision(source, chosen), comm)
-        self._solver = solver.Solver(sdp, chosen, None if start is None else _hot_start(start, sdp))
+        if not isinstance(start, Solution | None):
+            raise InputError(f"start must be a Solution, not {type(start).__name__}.")
+        begin = None if start is None else functools.partial(_hot_start, start)
+        self._solver = driver.prepare(_source(problem, comm), chosen, comm, begin)
 
     def step(self) -> StepReport:
         """Take one step, whether or not there is a reason to stop, and report it as a row of SDPB's table."""
@@ -141,7 +141,7 @@ def _hot_start(earlier: Solution, sdp: Sdp) -> Snapshot:
         raise InputError(
             "start: that solution lies on other ranks. Save it with parts='x,y,X,Y', and give the folder."
         )
-    return Snapshot(earlier._result.point)
+    return earlier._result.hot_start
 
 
 class _Callback(Observer):

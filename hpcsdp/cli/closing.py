@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from hpcsdp.mp import decimal
-from hpcsdp.solver import Result, TerminateReason
+from hpcsdp.mp import Real, decimal
+from hpcsdp.solver import Result, TerminateReason, Verdict
 
 _UNDECIDED = {
-    TerminateReason.SIGNAL: "a signal stopped the run. The same command goes on from the checkpoint",
+    TerminateReason.SIGNAL: "a signal stopped the run",
     TerminateReason.MAX_ITERATIONS: "the run reached --maxIterations",
     TerminateReason.MAX_RUNTIME: "the run reached --maxRuntime",
     TerminateReason.PRIMAL_STEP_TOO_SMALL: "the primal step fell below --minPrimalStep",
@@ -15,34 +15,38 @@ _UNDECIDED = {
         "mu grew past --maxComplementarity. The problem may be infeasible or unbounded, or need more bits"
     ),
 }
+_VERDICTS = {
+    Verdict.ALLOWED: "Verdict: allowed, since x shows that no functional exists.",
+    Verdict.EXCLUDED: "Verdict: excluded, since y is a functional.",
+    Verdict.UNDECIDED: "Verdict: undecided, since this point neither gives a functional nor rules one out.",
+}
 
 
 def closing_sentence(result: Result) -> str:
-    reason, count = result.reason, result.iterations
+    """How the run ended and, for a zero objective, what that proves."""
+    count = result.iterations
     after = f"after {count} iteration{'' if count == 1 else 's'} ({result.runtime:.1f} s)"
-    if reason in _UNDECIDED:
-        return f"No answer {after}: {_UNDECIDED[reason]}."
-    if reason is TerminateReason.OPTIMAL:
-        return f"Solved {after}: the optimum is {_agreed_objective(result)}."
-    primal, dual = decimal(result.primal_error, 3), decimal(result.dual_error, 3)
-    has_objective = bool(result.sdp.b.max_abs())
-    if reason is TerminateReason.DUAL_FEASIBLE:
-        found = f"a functional satisfies the constraints to {dual}"
-        if has_objective:
-            return f"Dual feasible {after}: {found}, with objective {decimal(result.dual_objective, 20)}."
-        return f"Dual feasible {after}: {found}. In a bootstrap problem this means excluded."
-    if reason is TerminateReason.PRIMAL_FEASIBLE:
-        found = f"the primal constraints hold to {primal}"
-        if has_objective:
-            return f"Primal feasible {after}: {found}, with objective {decimal(result.primal_objective, 20)}."
-        return f"Primal feasible {after}: {found}. In a bootstrap problem this is read as allowed."
-    if reason is TerminateReason.PRIMAL_JUMP:
-        return f"Stopped {after} at a full primal step, which left a primal error of {primal}."
-    if reason is TerminateReason.DUAL_JUMP:
-        return f"Stopped {after} at a full dual step, which left a dual error of {dual}."
-    if reason is TerminateReason.INFEASIBLE:
-        return f"Infeasible, {after}: no functional satisfies the constraints."
-    return f"Unbounded, {after}: the constraints put no limit on the objective."
+    if result.reason in _UNDECIDED:
+        return f"No answer {after}: {_UNDECIDED[result.reason]}."
+    return _finding(result, after) + (f" {_VERDICTS[result.verdict]}" if result.verdict else "")
+
+
+def _finding(result: Result, after: str) -> str:
+    def side(name: str, error: Real, objective: Real) -> str:
+        value = "" if result.verdict else f", and the {name} objective {decimal(objective, 20)}"
+        return f"the {name} error is {decimal(error, 3)}{value}"
+
+    primal = side("primal", result.primal_error, result.primal_objective)
+    dual = side("dual", result.dual_error, result.dual_objective)
+    return {
+        TerminateReason.OPTIMAL: f"Solved {after}: the optimum is {_agreed_objective(result)}.",
+        TerminateReason.DUAL_FEASIBLE: f"Dual feasible {after}: {dual}.",
+        TerminateReason.PRIMAL_FEASIBLE: f"Primal feasible {after}: {primal}.",
+        TerminateReason.DUAL_JUMP: f"Stopped at a full dual step {after}: {dual}.",
+        TerminateReason.PRIMAL_JUMP: f"Stopped at a full primal step {after}: {primal}.",
+        TerminateReason.INFEASIBLE: f"Found infeasible {after}: no functional satisfies the constraints.",
+        TerminateReason.UNBOUNDED: f"Found unbounded {after}: the constraints put no limit on the objective.",
+    }.get(result.reason, f"Stopped {after}: {result.reason}.")
 
 
 def _agreed_objective(result: Result) -> str:

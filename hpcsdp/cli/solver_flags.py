@@ -40,7 +40,7 @@ _SETTINGS = [
         _real("feasibleCenteringParameter", "classic: least centring once both sides are feasible (0.1)"),
         _real("infeasibleCenteringParameter", "classic: least centring before that (0.3)"),
         _real("stepLengthReduction", "classic: fraction of the way to the boundary (0.7)", values.positive),
-        _real("choleskyStabilizeThreshold", "lift Schur pivots this far below the earlier ones' mean"),
+        _real("choleskyStabilizeThreshold", "classic: lift Schur pivots this far below the mean (1e-40)"),
     ),
     *_group(
         "Stopping",
@@ -53,7 +53,7 @@ _SETTINGS = [
         Flag("detectDualFeasibleJump", "stop after a dual step of 1", switch=True),
         Flag("maxIterations", "steps allowed in this run (500)", values.at_least(0), metavar="N"),
         Flag("maxRuntime", "time allowed for this run (no limit)", values.seconds, metavar="SECONDS"),
-        _real("maxComplementarity", "stop when mu exceeds this (1e100)", values.positive),
+        _real("maxComplementarity", "stop when mu exceeds this (classic: 1e100)", values.positive),
         _real("minPrimalStep", "stop after a shorter primal step (0)"),
         _real("minDualStep", "stop after a shorter dual step (0)"),
     ),

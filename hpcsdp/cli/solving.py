@@ -39,6 +39,7 @@ class Outcome:
         run = {"iterations": result.iterations, "runtime": round(result.runtime, 3)}
         return {
             "terminateReason": str(result.reason),
+            "verdict": result.verdict and str(result.verdict),
             **figures(result),
             **run,
             "precision": result.sdp.precision,

@@ -68,6 +68,16 @@ def test_the_table_has_sdpbs_layout(hpcsdp):
     assert lines[-1].startswith("No answer after 3 iterations")
 
 
+@pytest.mark.parametrize(("constant", "verdict"), [("1", "excluded"), ("-3", "allowed")])
+def test_a_zero_objective_ends_with_a_verdict(hpcsdp, tmp_path, constant, verdict):
+    """Some y has constant + y + x² ≥ 0 and 1 − y + x² ≥ 0 just if the constant is at least −1."""
+    blocks = [{"polynomials": [[[[c, "0", "1"], [y]]]]} for c, y in [(constant, "1"), ("1", "-1")]]
+    problem = {"objective": ["0", "0"], "PositiveMatrixWithPrefactorArray": blocks}
+    (tmp_path / "a.json").write_text(json.dumps(problem))
+    assert f"Verdict: {verdict}," in hpcsdp("solve", "a.json").stdout.splitlines()[-1]
+    assert json.loads(hpcsdp("solve", "a.json", "--json").stdout)["verdict"] == verdict
+
+
 def test_settings_written_back_repeat_the_run(hpcsdp, toy, tmp_path):
     (tmp_path / "run.yaml").write_text(
         "precision: 192\nstep-length-reduction: 0.60000000000000000000000001\n"
