@@ -183,6 +183,9 @@ class Model:
             names = {name for _, _, term in sector.terms() for name in term.operators}
             if unknown := names - set(self.externals):
                 raise InputError(f"sector {sector.name}: '{min(unknown)}' is not an external operator")
+        for tower in self.free_fields:
+            if unknown := {tower.first, tower.second} - set(self.externals):
+                raise InputError(f"free fields: '{min(unknown)}' is not an external operator")
         for sector_name, spin in self.gaps:
             self.sector(sector_name, spin)
         for _, _, value in self._dimensions():

@@ -9,6 +9,8 @@ from typing import Any
 from hpcsdp.cft.crossing import Crossing
 from hpcsdp.mp import Matrix
 from hpcsdp.parallel.comm import Comm
+from hpcsdp.pmp.normalization import z_from_y
+from hpcsdp.solver import Result
 
 _BEYOND = 12
 
@@ -28,13 +30,14 @@ def omitted_spins(spins: tuple[int, ...]) -> list[int]:
     return [spin for spin in (*range(end + 1), 2 * end, 2 * end + 1) if spin not in spins]
 
 
-def failures(crossing: Crossing, functional: Matrix, comm: Comm) -> list[Failure]:
-    """For each sector and omitted spin, a place where the functional is negative, if any. Collective.
+def failures(crossing: Crossing, result: Result, comm: Comm) -> list[Failure]:
+    """For each sector and omitted spin, a place where a result's functional is negative, if any.
 
-    The polynomials are tested exactly, on the whole half-line.
+    The polynomials are tested exactly, on the whole half-line. Collective.
     """
     from hpcsdp.analysis.positivity import violations
 
+    functional = z_from_y(result.point.y, result.sdp.normalization)
     spins = omitted_spins(crossing.truncation.spins)
     mine = tuple(spins[len(spins) * comm.rank // comm.size : len(spins) * (comm.rank + 1) // comm.size])
     others = Crossing(

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from hpcsdp.cft.blocks import prefactor_series
 from hpcsdp.cft.crossing import Crossing
 from hpcsdp.cft.equations import text
 from hpcsdp.cft.model import Model, Operator, evaluate
@@ -40,19 +41,24 @@ class OpeBound:
     def _sign(self) -> int:
         return 1 if self.upper != self.inverse else -1
 
-    def problem(self, crossing: Crossing) -> CrossingProblem:
-        model, operators = crossing.model, [self._directed(crossing, operator) for operator in self.operators]
-        places = {_place(crossing, operator) for operator in operators}
-        for sector, spin, dimension in places:
-            if dimension < (bound := unitarity_bound(model.dim, spin)):
-                raise InputError(
-                    f"dimension {text(dimension)} is below the unitarity bound, {text(bound)}."
-                )
+    def check(self, crossing: Crossing) -> None:
+        """Refuse a bound that makes no sense at this point."""
+        for operator in self.operators:
+            sector, spin, dimension = _place(crossing, self._directed(crossing, operator))
+            if dimension < (bound := unitarity_bound(crossing.model.dim, spin)):
+                raise InputError(f"dimension {text(dimension)} is below the unitarity bound, {text(bound)}.")
             if self._sign < 0 and dimension >= crossing.gap(sector, spin):
                 raise InputError(
-                    "an OPE coefficient has a lower bound only if its operator is isolated: assume a gap above "
-                    f"{text(dimension)} for spin {spin} of sector {sector}."
+                    "an OPE coefficient has a lower bound only if its operator is isolated: assume a gap "
+                    f"above {text(dimension)} for spin {spin} of sector {sector}."
                 )
+            prefactor_series(crossing.sectors[sector].poles(spin), dimension, 1, 64)
+
+    def problem(self, crossing: Crossing) -> CrossingProblem:
+        """If the model isolates the operators, they leave its blocks: the normalization stands for them."""
+        self.check(crossing)
+        model, operators = crossing.model, [self._directed(crossing, operator) for operator in self.operators]
+        places = {_place(crossing, operator) for operator in operators}
         others = {
             name: group
             for name, group in model.isolated.items()

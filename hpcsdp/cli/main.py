@@ -21,6 +21,12 @@ COMMANDS = {
     "convert": "Convert a problem to an sdp directory, a zip, HDF5, JSON or XML",
     "plan": "Predict memory, time and parallel efficiency before queueing a job",
     "outer-limits": "Solve a problem of functions by adding points until they are positive",
+    "check": "Decide whether a point of a bootstrap model is allowed or excluded",
+    "bound": "Bound a gap, an OPE coefficient or the central charge of a model",
+    "scan": "Judge a model on a grid or a list of points, and plot the region or the bound",
+    "generate": "Write a model's problem at a point, for any solver",
+    "navigate": "Evaluate or minimise the navigator function, or find the edge of an island",
+    "approx-objective": "Estimate the optimum of nearby problems from one solution",
     "link": "Create sdpb, pmp2sdp and SDPB's other programs in a folder, backed by hpcsdp",
     "info": "Show the version, the arithmetic kernel, the BLAS and the MPI library",
 }

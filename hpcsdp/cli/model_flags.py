@@ -135,3 +135,11 @@ def spin_ranges(spins: Sequence[int]) -> str:
     starts = [spin for spin in spins if spin - 1 not in spins]
     ends = [spin for spin in spins if spin + 1 not in spins]
     return ",".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True))
+
+
+def point_facts(crossing: Crossing, varied: Sequence[str] = ()) -> dict[str, Any]:
+    """What `--json` says of a point, without the `varied` parameters."""
+    from hpcsdp.cft.equations import text
+
+    point = {name: text(value) for name, value in crossing.point.items() if name not in varied}
+    return {"point": point, "components": crossing.components}

@@ -1,0 +1,122 @@
+"""Blocks and their derivatives against closed forms and an independent series."""
+
+from fractions import Fraction
+
+import mpmath as mp
+import pytest
+from block_oracles import closed_form, scalar_series
+
+from hpcsdp.cft import Truncation, taylor
+from hpcsdp.cft.blocks import Blocks
+from hpcsdp.cft.poles import unitarity_bound
+
+SPINS = (0, 1, 2, 7)
+DIFFERENCES = [("0", "0"), ("0", "0.4"), ("0.7", "0.3"), ("-0.3", "0.7")]
+
+
+@pytest.fixture(autouse=True)
+def digits():
+    with mp.workdps(50):
+        yield
+
+
+def blocks(dim, a, b, derivatives=7, kappa=16, order=None, spins=SPINS):
+    cut = Truncation.of(derivatives, kappa=kappa, order=order)
+    return Blocks(Fraction(dim), Fraction(a), Fraction(b), cut, spins, 192)
+
+
+def taylor_coefficients(table, spin, delta):
+    return [mp.mpf(str(value)) for value in table.derivatives(spin, delta).values()]
+
+
+def error(table, spin, above):
+    """The worst error of a Taylor coefficient, relative to the largest."""
+    delta, indices = (
+        unitarity_bound(table.dim, spin) + Fraction(above),
+        taylor.indices(table.truncation.derivatives),
+    )
+    if table.dim in (2, 4):
+        expected = closed_form(table.dim, delta, spin, table.a, table.b, indices)
+    else:
+        expected = scalar_series(table.dim, delta, table.a, table.b, indices)
+    found = taylor_coefficients(table, spin, delta)
+    return max(abs(x - y) for x, y in zip(found, expected, strict=True)) / max(map(abs, expected))
+
+
+@pytest.mark.parametrize("dim", [2, 4])
+@pytest.mark.parametrize(("a", "b"), DIFFERENCES)
+def test_closed_forms(dim, a, b):
+    table = blocks(dim, a, b)
+    for spin in SPINS:
+        assert error(table, spin, "0.01") < 1e-17
+        assert error(table, spin, "3.1") < 1e-11
+        assert error(table, spin, "60.3") < 1e-19
+
+
+@pytest.mark.parametrize(
+    ("dim", "a", "b"), [("3", "0", "0"), ("3", "0.9", "-0.4"), ("2.5", "0.2", "0.3"), ("5", "1", "1")]
+)
+def test_scalar_series(dim, a, b):
+    assert error(blocks(dim, a, b, derivatives=4), 0, "0.9") < 1e-14
+
+
+@pytest.mark.parametrize("dim", [2, 4])
+def test_error_falls_with_the_number_of_poles(dim):
+    errors = [error(blocks(dim, "0.7", "0.3", kappa=kappa, spins=(0,)), 0, "3.1") for kappa in (8, 16, 28)]
+    assert errors[0] > 1e4 * errors[1] > 1e10 * errors[2]
+
+
+@pytest.mark.parametrize("dim", ["3.9999999999999999999999999", "2.0000000000000000000000001"])
+def test_next_to_even_dimensions(dim):
+    near, even = blocks(dim, "0.7", "0.3"), blocks(round(float(dim)), "0.7", "0.3")
+    for spin in SPINS:
+        pairs = zip(
+            *(taylor_coefficients(table, spin, spin + Fraction(7, 2)) for table in (near, even)), strict=True
+        )
+        assert all(abs(x / y - 1) < 1e-20 for x, y in pairs)
+
+
+@pytest.mark.parametrize(("a", "b"), [("0", "0"), ("-0.9", "0.6")])
+def test_three_dimensions_by_both_casimir_equations(a, b):
+    """The Casimir equation in z and z̄, on the Taylor polynomial near the crossing point.
+
+    Off the diagonal the blocks are made from that equation, so it is not all: the quartic Casimir below
+    tests what the recursion gives.
+    """
+    table, nu = blocks(3, a, b, derivatives=9, kappa=24, spins=(1, 2, 5)), mp.mpf(1) / 2
+    p, q = -mp.mpf(a) / 2, mp.mpf(b) / 2
+    for spin in table.spins:
+        exact = spin + Fraction(17, 10)
+        delta, terms = mp.mpf(exact.numerator) / exact.denominator, taylor_coefficients(table, spin, exact)
+
+        def g(z, w, terms=terms):
+            return mp.fsum(
+                c * (z + w - 1) ** m * (z - w) ** (2 * n)
+                for c, (m, n) in zip(terms, taylor.indices(9), strict=True)
+            )
+
+        def D(f, axis):
+            def applied(*at):
+                x, (value, slope, half) = (
+                    at[axis],
+                    mp.taylor(lambda t: f(*at[:axis], t, *at[axis + 1 :]), at[axis], 2),
+                )
+                return x * x * (1 - x) * 2 * half - (p + q + 1) * x * x * slope - p * q * x * value
+
+            return applied
+
+        def weighted(z, w, g=g):
+            return ((z - w) / (z * w)) ** (2 * nu) * (D(g, 0)(z, w) - D(g, 1)(z, w))
+
+        z, w = mp.mpf("0.5002"), mp.mpf("0.4999")
+        drift = (1 - z) * mp.diff(g, (z, w), (1, 0)) - (1 - w) * mp.diff(g, (z, w), (0, 1))
+        quadratic = D(g, 0)(z, w) + D(g, 1)(z, w) + 2 * nu * z * w / (z - w) * drift
+        assert abs(quadratic / g(z, w) - (delta * (delta - 3) + spin * (spin + 1)) / 2) < 1e-18
+        quartic = (z * w / (z - w)) ** (2 * nu) * (D(weighted, 0)(z, w) - D(weighted, 1)(z, w))
+        assert abs(quartic / g(z, w) / (spin * (spin + 1) * (delta - 1) * (delta - 2)) - 1) < 1e-12
+
+
+def test_a_spin_does_not_depend_on_those_tabulated_with_it():
+    alone, among = blocks(3, "0.5", "0.5", spins=(9,)), blocks(3, "0.5", "0.5", spins=(0, 3, 9, 30))
+    difference = alone.derivatives(9, Fraction(11)) - among.derivatives(9, Fraction(11))
+    assert difference.max_abs() < 1e-50
