@@ -78,23 +78,21 @@ def solve_file(path: str, settings: Settings, options: Options, comm: Comm, **wh
         return solve_and_save(source, settings, options, comm, **where)
 
 
+def _setup(solver: Solver) -> str:
+    ranks = solver.sdp.comm.size
+    method = f"{solver.settings.method} method, {solver.sdp.precision} bits"
+    return f"{ranks} rank{'s' * (ranks > 1)}, {kernel_name()} kernel, {method}"
+
+
 class _Opening(Observer):
     """The lines above the table."""
 
     def __init__(self, options: Options, settings: Settings, terminal: Terminal) -> None:
         self._options, self._settings, self._terminal = options, settings, terminal
-        self._said = False
 
     def on_start(self, solver: Solver) -> None:
-        if self._said:
-            return
-        self._said = True
         sdp, say, options = solver.sdp, self._terminal.say, self._options
-        say(
-            f"{time.strftime('%Y-%m-%d %H:%M:%S')} hpcsdp {__version__}, {sdp.comm.size} "
-            f"rank{'s' * (sdp.comm.size > 1)}, {kernel_name()} kernel, {self._settings.method} method, "
-            f"{sdp.precision} bits"
-        )
+        say(f"{time.strftime('%Y-%m-%d %H:%M:%S')} hpcsdp {__version__}, {_setup(solver)}")
         given = {flag.name for flag in options.flags if flag.key in options.given}
         for name, value in used_settings(options, self._settings).items():
             say(
@@ -124,7 +122,7 @@ class _Folder(Observer):
             try:
                 if comm.is_root:
                     withdraw(self._path / "out.txt")
-                    remark = f"It ran on {comm.size} rank(s), on the {kernel_name()} kernel."
+                    remark = f"It started with {_setup(solver)}."
                     write_settings(self._path / "settings.yaml", self._options, self._settings, remark)
             except OSError as error:
                 raise self._unusable(error) from None

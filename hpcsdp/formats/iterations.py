@@ -45,8 +45,7 @@ class IterationsFile(Observer):
         self._failed = False
 
     def on_start(self, solver: Solver) -> None:
-        if not self._length:
-            self._append(solver, "[")
+        self._append(solver, "[")
 
     def on_step(self, solver: Solver, report: StepReport) -> None:
         if not solver.sdp.comm.is_root:
