@@ -68,7 +68,10 @@ class Cutter:
         if self.inside:
             cause = "is never closed: the file is cut short, or the block's end is missing"
             raise SyntaxFault(f"block {len(self._gaps)} starts here and {cause}", self._base)
-        return bytes(self.outline + self._buffer)
+        outline = bytes(self.outline + self._buffer)
+        items = outline.count(b",") + outline.count(b"<")
+        limits.check("the number of list items and tags outside blocks", items, limits.MAX_OUTLINE_ITEMS)
+        return outline
 
     def in_file(self, offset: int) -> int:
         """The file offset of a byte of the outline."""

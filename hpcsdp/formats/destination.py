@@ -68,6 +68,8 @@ def _check_free(path: Path, as_directory: bool, force: bool) -> None:
 
 
 def _is_own_sdp(path: Path) -> bool:
+    if not (path.is_dir() or starts_with(path, b"PK")):
+        return False
     try:
         with open_folder(path) as folder, folder.read("control.json", 1 << 20) as data:
             # Replacing an archive would lose whatever was added to it.

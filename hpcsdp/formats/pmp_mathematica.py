@@ -115,12 +115,13 @@ def _polynomial(text: Any) -> list[str]:
     if not isinstance(text, str):
         raise InputError(f"expected a polynomial in x, found {'a list' if isinstance(text, list) else text}")
     terms: dict[int, str] = {}
-    for sign, number, times_x, bare_x, exponent, rest in _TERM.findall(text):
-        if rest:
-            raise InputError(
-                f"cannot read {rest[:40]!r}: a polynomial is a sum of terms c*x^k with decimal c. "
-                "Apply Expand and N[…, digits] before saving"
-            )
+    found = _TERM.findall(text)
+    if rest := found[-1][-1]:
+        raise InputError(
+            f"cannot read {rest[:40]!r}: a polynomial is a sum of terms c*x^k with decimal c. "
+            "Apply Expand and N[…, digits] before saving"
+        )
+    for sign, number, times_x, bare_x, exponent, _ in found:
         power = int(exponent or 1) if times_x or bare_x else 0
         if power in terms:
             raise InputError(f"there are two terms in x^{power}; apply Expand before saving")

@@ -24,6 +24,7 @@ _MARKER = re.compile(
 _CLOSERS = {b"<!--": re.compile(b"-->"), b"<![CDATA[": re.compile(rb"\]\]>"), b"<?": re.compile(rb"\?>")}
 _BETWEEN = re.compile(r"</coeff>[ \t\r\n]*<coeff>")
 _LIFTED = "hpcsdp-lifted"
+_NO_ENTITIES = "XML entities are not expanded; write the numbers out"
 
 
 def _cut(cutter: Cutter) -> Iterator[tuple[int, bytes]]:
@@ -31,7 +32,7 @@ def _cut(cutter: Cutter) -> Iterator[tuple[int, bytes]]:
         if marker in _CLOSERS:
             cutter.find(_CLOSERS[marker])
         elif marker == b"<!ENTITY":
-            raise SyntaxFault("XML entities are not expanded; write the numbers out", cutter.offset)
+            raise SyntaxFault(_NO_ENTITIES, cutter.offset)
         elif not marker.startswith(b"</"):
             if cutter.inside:
                 raise SyntaxFault(f"a <{_BLOCK}> starts before the last one is closed", cutter.offset)
@@ -143,6 +144,9 @@ def _block(text: bytes) -> PolynomialMatrix:
 
 
 def _outline(text: bytes) -> Outline:
+    # A quoted "<!--" in the document type would hide a definition from `_cut`.
+    if b"<!DOCTYPE" in text and b"<!ENTITY" in text:
+        raise SyntaxFault(_NO_ENTITIES, text.index(b"<!ENTITY"))
     # The declaration may name an encoding that the stream has already undone.
     root = _tree(re.sub(rb"\A\s*<\?xml\s[^>]*\?>", lambda match: b" " * len(match[0]), text))
     if _name(root) != "sdp":

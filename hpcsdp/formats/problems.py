@@ -7,7 +7,8 @@ from pathlib import Path
 
 from hpcsdp.errors import InputError
 from hpcsdp.formats.destination import HDF5_MARK, staged
-from hpcsdp.formats.pmp_files import MODULES, load_problem
+from hpcsdp.formats.pmp_files import load_problem
+from hpcsdp.formats.pmp_index import MODULES
 from hpcsdp.formats.streams import COMPRESSIONS, extension, starts_with
 from hpcsdp.mp import round_precision
 from hpcsdp.parallel.comm import Comm

@@ -36,7 +36,7 @@ class SdpFile(Program):
 
     @property
     def digits(self) -> int | None:
-        return int(self._stored.header["digits"])
+        return decimal_digits(self._stored.header["precision"])
 
     def objectives(self, precision: int) -> tuple[Real, Matrix, Matrix | None]:
         constant, b, normalization = self._read(("constant", "b", "normalization"), 0, precision)
@@ -88,12 +88,10 @@ def write_hdf5(program: Program, path: Path, precision: int, comm: Comm) -> None
         arrays["constant"] = Matrix.column([constant], precision)
         arrays["normalization"] = normalization or Matrix.zeros(0, 1, precision)
         arrays.update({name: Blocks(mine, _mapped(scratch[name], shapes[name], precision)) for name in names})
-        digits = min(decimal_digits(precision), (comm.is_root and program.digits) or 1 << 30)
     for part in comm.gather(paths):
         paths = paths | part
     header = {
         "precision": precision,
-        "digits": digits,
         "variables": program.variables,
         "shapes": [(shape.dim, shape.points) for shape in program.shapes],
         "paths": [paths[index] for index in sorted(paths)] if program.has_samplings else None,

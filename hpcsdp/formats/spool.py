@@ -5,10 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import weakref
-from pathlib import Path
 from typing import IO
-
-from hpcsdp.formats.streams import COMPRESSIONS
 
 # For all ranks together, since the temporary directory may lie in memory.
 _BUDGET = 256 << 20
@@ -30,13 +27,6 @@ class Spool:
 
     def __reduce__(self) -> tuple[type[Spool], tuple[int]]:
         return Spool, (1,)
-
-    def suits(self, path: Path) -> bool:
-        return (
-            path.suffix.lower() in COMPRESSIONS
-            and os.path.isfile(path)
-            and 3 * os.path.getsize(path) < self._room
-        )
 
     def add(self, data: bytes) -> None:
         """The next part of the text; an empty one ends it."""

@@ -65,24 +65,28 @@ def _unpacking() -> Iterator[None]:
 
 
 class Stream:
-    """Reads forward only. Messages do not name the file: wrap its use in `located(path)`."""
+    """Messages do not name the file: wrap its use in `located(path)`."""
 
     def __init__(self, source: str | Path | IO[bytes], *, text: bool = True) -> None:
         self._raw = open_file(source) if isinstance(source, (str, Path)) else source
-        self.position = self._unpacked = self._mark = 0
-        self._pending, self._decoder = b"", None
+        self._is_text = text
         try:
-            with _unpacking():
-                self._file = _decompressor(self._raw)
-                self._pending = self._file.read(4)
-            if text and (encoding := _wide_encoding(self._pending)):
-                self._decoder = codecs.getincrementaldecoder(encoding)()
-                self._pending = self._decoded(self._pending)
-            if text and self._pending.startswith(codecs.BOM_UTF8):
-                self._pending, self._mark = self._pending[3:], 3
+            self._start()
         except BaseException:
             self._raw.close()
             raise
+
+    def _start(self) -> None:
+        self.position = self._unpacked = self._mark = 0
+        self._decoder: codecs.IncrementalDecoder | None = None
+        with _unpacking():
+            self._file = _decompressor(self._raw)
+            self._pending: bytes = self._file.read(4)
+        if self._is_text and (encoding := _wide_encoding(self._pending)):
+            self._decoder = codecs.getincrementaldecoder(encoding)()
+            self._pending = self._decoded(self._pending)
+        if self._is_text and self._pending.startswith(codecs.BOM_UTF8):
+            self._pending, self._mark = self._pending[3:], 3
 
     def __enter__(self) -> Stream:
         return self
@@ -100,13 +104,15 @@ class Stream:
         """The bytes read so far of the file as it lies on disk."""
         return self._raw.tell()
 
-    def read(self, size: int = CHUNK) -> bytes:
+    def read(self, size: int | None = None) -> bytes:
         """At most so many bytes; none only at the end."""
+        size = size or CHUNK
         while not self._pending:
             with _unpacking():
                 data = self._file.read(size if self.is_plain else CHUNK)
             self._unpacked += len(data)
-            check_expansion(self._unpacked, self.consumed)
+            if self._file is not self._raw:
+                check_expansion(self._unpacked, self.consumed)
             self._pending = self._decoded(data)
             if not data:
                 break
@@ -115,10 +121,12 @@ class Stream:
         return data
 
     def read_at(self, offset: int, size: int) -> bytes:
-        """A part that lies ahead; shorter if the file ends."""
+        """A part of the text; shorter if the file ends. Going back costs a compressed file a new start."""
         if self.is_plain:
             self._raw.seek(offset + self._mark)
             self.position, self._pending = offset, b""
+        elif offset < self.position:
+            self._start()
         while self.position < offset and self.read(offset - self.position):
             pass
         parts = []
@@ -159,6 +167,7 @@ def starts_with(path: str | Path, mark: bytes) -> bool:
 
 def _decompressor(raw: IO[bytes]) -> Any:
     """The content decides, not the name."""
+    raw.seek(0)
     magic = raw.read(6)
     raw.seek(0)
     if magic == b"\xfd7zXZ\0":

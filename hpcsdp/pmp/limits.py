@@ -17,6 +17,7 @@ MAX_NESTING = 32
 # Text that is held at once: one block, or all that stands outside the blocks of a file.
 MAX_BLOCK_BYTES = 16 << 30
 MAX_OUTLINE_BYTES = 256 << 20
+MAX_OUTLINE_ITEMS = 8 * MAX_VARIABLES + 2 * MAX_BLOCKS
 # Decimal digits compress about threefold, so only padding expands this much.
 FREE_EXPANSION_BYTES = 256 << 20
 MAX_EXPANSION_RATIO = 100

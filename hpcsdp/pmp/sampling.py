@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hpcsdp.errors import InputError
-from hpcsdp.mp import Matrix, decimal
+import numpy as np
+
+from hpcsdp.errors import InputError, NumericalError
+from hpcsdp.mp import MAX_DECIMAL_EXPONENT, Matrix, decimal
 from hpcsdp.pmp.bases import orthonormal, powers
 from hpcsdp.pmp.block import PolynomialMatrix, coefficient_matrix, width_of
 from hpcsdp.pmp.normalization import Elimination
@@ -54,7 +56,7 @@ def sampling_of(block: PolynomialMatrix, precision: int, path: str = "") -> Samp
         points = Matrix.column(sample_points(reduced, block.shape.points, precision), precision)
     else:
         points = column(block.sample_points, precision, "sample points")
-        _check_points(points)
+    _check_points(points, block.degree)
 
     def scalings(given: list[object] | None, chi: DampedRational, name: str) -> Matrix:
         values = chi.values(points) if given is None else column(given, precision, name)
@@ -69,7 +71,9 @@ def sampling_of(block: PolynomialMatrix, precision: int, path: str = "") -> Samp
     return Sampling(block.dim, full, reduced, points, plain, weights, path)
 
 
-def _check_points(points: Matrix) -> None:
+def _check_points(points: Matrix, degree: int) -> None:
+    if np.abs(points.exponents()[points.signs() != 0]).max(initial=0) * degree > 4 * MAX_DECIMAL_EXPONENT:
+        raise InputError(f"x^{degree} at a sample point is beyond the limit on exponents")
     seen: dict[object, int] = {}
     for k, x in enumerate(points.values()):
         if x < 0:
@@ -86,7 +90,7 @@ def basis_coefficients(block: PolynomialMatrix, sampling: Sampling, parity: int)
         return Matrix.identity(size, precision)
     if given is None:
         return orthonormal(sampling.points, sampling.weights(parity), size, coefficients=True)
-    basis = coefficient_matrix(given, max(1, width_of(given)), precision, name)[:size]
+    basis = coefficient_matrix(given, max(size, width_of(given)), precision, name)[:size]
     # Other polynomials would quietly state another problem.
     used = basis.signs() != 0
     if not used.any(axis=1).all():
@@ -94,6 +98,11 @@ def basis_coefficients(block: PolynomialMatrix, sampling: Sampling, parity: int)
     if block.shape.points > 1 and used[:, size:].any():
         index = used[:, size:].any(axis=1).argmax()
         raise InputError(f"polynomial {index} of the {name} must have a degree below {size}")
+    if size > 1 and (np.triu(used, 1).any() or used.diagonal().sum() < size):
+        try:
+            basis[:, :size].lu()
+        except NumericalError:
+            raise InputError(f"the polynomials of the {name} are linearly dependent") from None
     return basis
 
 
