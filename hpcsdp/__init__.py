@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hpcsdp.api import Solution, Solver, load, solve  # noqa: F401
+    from hpcsdp.api.outer import solve_outer  # noqa: F401
     from hpcsdp.errors import HpcsdpError, InputError, NumericalError, SetupError  # noqa: F401
+    from hpcsdp.outer_limits import FunctionMatrix, FunctionProblem, OuterResult  # noqa: F401
     from hpcsdp.pmp import DampedRational, PolynomialMatrix, Problem  # noqa: F401
     from hpcsdp.solver import StepReport, TerminateReason, Verdict  # noqa: F401
 
@@ -16,7 +18,9 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "api": ("Solution", "Solver", "load", "solve"),
+    "api.outer": ("solve_outer",),
     "errors": ("HpcsdpError", "InputError", "NumericalError", "SetupError"),
+    "outer_limits": ("FunctionMatrix", "FunctionProblem", "OuterResult"),
     "pmp": ("DampedRational", "PolynomialMatrix", "Problem"),
     "solver": ("StepReport", "TerminateReason", "Verdict"),
 }

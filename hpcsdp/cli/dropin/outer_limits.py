@@ -1,0 +1,24 @@
+"""Solve a problem of functions by adding points, as SDPB's program of this name does."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from hpcsdp.cli import outer_limits
+from hpcsdp.cli.flags import Options, adapted
+
+if TYPE_CHECKING:
+    from hpcsdp.parallel import Comm
+
+FLAGS = adapted(
+    outer_limits.FLAGS,
+    functions={"positional": False, "aliases": ()},
+    checkpointDir={"help": "save here and resume from here (the functions file, as .ck); '' for none"},
+)
+
+
+def run(options: Options, comm: Comm) -> int:
+    defaults = {"precision": 400, "checkpoint_dir": f"{outer_limits.stem(options.functions)}.ck"}
+    options.given = defaults | options.given
+    options.checkpoint_dir = options.given["checkpoint_dir"]
+    return outer_limits.run(options, comm, without_optimum=1)

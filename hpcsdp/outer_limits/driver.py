@@ -1,0 +1,167 @@
+"""From a problem to its result: the first points, the precision, and going on from a checkpoint."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import gmpy2
+
+from hpcsdp.errors import InputError, NumericalError
+from hpcsdp.mp import Real, context, decimal, one_blas_thread, real, round_precision
+from hpcsdp.outer_limits.functions import Functions, functions_of
+from hpcsdp.outer_limits.result import OuterResult, OuterSettings, Watcher
+from hpcsdp.outer_limits.rounds import Rounds
+from hpcsdp.outer_limits.series import EPSILON, INFINITY, Series
+from hpcsdp.outer_limits.state import State
+from hpcsdp.outer_limits.transform import Transform, spans
+from hpcsdp.parallel.comm import Comm
+from hpcsdp.pmp import Problem, Program
+from hpcsdp.pmp.numbers import Number, as_list, located, scalar
+
+# The functions and the transform have so many bits more than the solver.
+EXTRA_BITS = 64
+_FIRST_THRESHOLD = "1.1"
+_MOST_AUTOMATIC_BITS = 2048
+
+
+def solve(
+    source: Any,
+    settings: OuterSettings,
+    comm: Comm,
+    points: Sequence[Sequence[Number]] | None = None,
+    watchers: Sequence[Watcher] = (),
+    earlier: State | None = None,
+    points_name: str = "points",
+) -> OuterResult:
+    """Solve a polynomial matrix program or a FunctionSource. Collective."""
+    if isinstance(source, Program) and not isinstance(source, Problem):
+        raise InputError(
+            "Outer Limits cannot choose points in a sampled problem. Give the one it was made from."
+        )
+    tolerance, automatic = real(settings.duality_gap_threshold, 64), settings.precision == "auto"
+    precision = round_precision(_automatic_bits(tolerance, earlier) if automatic else int(settings.precision))
+    told: set[str] = set()
+
+    def warn(texts: Sequence[str]) -> None:
+        for text in (text for text in texts if text not in told):
+            told.add(text)
+            for watcher in watchers:
+                watcher.on_warning(text)
+
+    while True:
+        try:
+            with one_blas_thread(), context(precision + EXTRA_BITS):
+                functions = functions_of(source, precision + EXTRA_BITS, tolerance, comm)
+                warn(functions.warnings)
+                with located(points_name):
+                    given = _checked(points, functions)
+                earlier = _state(source, functions, given, settings, earlier, watchers)
+                rounds = Rounds(functions, earlier, settings, precision, watchers)
+                result = rounds.run()
+                warn(_doubts(rounds, result))
+                for watcher in watchers:
+                    watcher.on_end(rounds, result)
+                return result
+        except NumericalError as error:
+            cause = str(error).rstrip(".")
+            if not automatic or precision >= _MOST_AUTOMATIC_BITS:
+                advice = "Try a higher --precision" + " or --useSVD=true" * (not settings.use_svd)
+                raise NumericalError(
+                    f"Outer Limits broke down at {precision} bits: {cause}. {advice}."
+                ) from None
+            precision = round_precision(precision * 3 // 2)
+            for watcher in watchers:
+                watcher.on_notice(f"Going on at {precision} bits: {cause}.")
+
+
+def _automatic_bits(tolerance: Real, earlier: State | None) -> int:
+    """Slacks fall to the gap and multipliers stay, so the Newton system spans the gap's bits twice."""
+    wanted = max(192, math.ceil(-2 * float(gmpy2.log2(tolerance))) + 32)
+    return max(wanted, earlier.transform.matrix.precision - EXTRA_BITS) if earlier else wanted
+
+
+def _checked(points: Sequence[Sequence[Number]] | None, functions: Functions) -> list[list[Real]] | None:
+    if points is None:
+        return None
+    ends, lists, checked = functions.each(lambda _, series: series.end), as_list(points, "they"), []
+    if len(lists) != len(ends):
+        raise InputError(
+            f"there {'is 1 list' if len(lists) == 1 else f'are {len(lists)} lists'} of points, but the problem "
+            f"has {len(ends)} block{'s' * (len(ends) > 1)}. Give a list for each block; it may be empty"
+        )
+    for index, (given, end) in enumerate(zip(lists, ends, strict=True)):
+        finite = [
+            x
+            for x in as_list(given, f"block {index}")
+            if str(x).lower().strip("+ ") not in ("inf", "infinity")
+        ]
+        checked.append([scalar(x, functions.precision, f"block {index}") for x in finite])
+        for x in checked[-1]:
+            if not _in_range(x, end):
+                allowed = "x ≥ 0" if end is None else f"from 0 to max_delta = {decimal(end, 20)}"
+                raise InputError(f"block {index}: the point {decimal(x, 20)} is outside the range, {allowed}")
+    return checked
+
+
+def _in_range(x: Real, end: Real | None) -> bool:
+    return bool(x >= 0 and (end is None or x <= end))
+
+
+def _state(
+    source: Any,
+    functions: Functions,
+    given: list[list[Real]] | None,
+    settings: OuterSettings,
+    earlier: State | None,
+    watchers: Sequence[Watcher],
+) -> State:
+    """The earlier state if it is of these very functions; otherwise a new one, which inherits its points."""
+    digest, target = (
+        f"{functions.digest()} {settings.use_svd}",
+        real(settings.duality_gap_threshold, functions.precision - EXTRA_BITS),
+    )
+    if earlier and earlier.digest == digest:
+        earlier.threshold = max(earlier.threshold, target)
+        earlier.add(given or [], lasting=True)
+        return earlier
+
+    def limits(_: int, series: Series) -> list[Real]:
+        return [EPSILON, INFINITY] if (series.limits[0] - series.limits[1]).max_abs() else [EPSILON]
+
+    points, nodes = functions.each(limits), functions.each(lambda _, series: series.nodes())
+    transform = Transform.of(functions, given or nodes, settings.use_svd)
+    if transform.idle.columns:
+        _check_idle(source, functions, given or nodes, transform)
+    state = State(digest, transform, points, max(real(_FIRST_THRESHOLD, functions.precision), target))
+    state.add(given or nodes, lasting=True)
+    if given and not spans(functions, state.points, transform):
+        state.add(nodes, lasting=True)
+        for watcher in watchers:
+            watcher.on_notice("The points given are too few to determine y; adding more.")
+    if earlier and len(earlier.points) == len(points):
+        ends = functions.each(lambda _, series: series.end)
+        kept = ([real(x, functions.precision) for x in row] for row in earlier.points)
+        state.add([x for x in row if _in_range(x, end)] for row, end in zip(kept, ends, strict=True))
+    return state
+
+
+def _check_idle(source: Any, functions: Functions, points: list[list[Real]], transform: Transform) -> None:
+    """Functions that are dependent stay so at any precision; ones that are only nearly so must not be dropped."""
+    finer = functions_of(source, 3 * functions.precision, real(2, 64) ** -functions.precision, functions.comm)
+    if Transform.of(finer, points, True).idle.columns < transform.idle.columns:
+        raise NumericalError("the functions cancel each other to all bits")
+
+
+def _doubts(rounds: Rounds, result: OuterResult) -> list[str]:
+    """Whether errors in the functions' values can have moved the optimum by more than the gap."""
+    if not result.positive or not rounds.scale:
+        return []
+    shift = rounds.uncertainty() / max(2 * abs(result.optimal), 1)
+    if shift <= max(rounds.goals.gap, result.duality_gap):
+        return []
+    text = f"errors in the functions' values can move the objective by {decimal(shift, 2)}, more than the gap"
+    if not any(rounds.functions.each(lambda _, series: series.is_rounded)):
+        raise NumericalError(text)
+    return [f"{text}. Give them with more digits, or divide each block by a positive function of its size."]
