@@ -25,6 +25,7 @@ _NAMES = {
     "hdf5": "HDF5",
     "json": "JSON",
     "xml": "XML",
+    "functions": "functions for outer-limits",
 }
 
 FLAGS = [
@@ -37,7 +38,13 @@ FLAGS = [
         short="p",
         metavar="BITS",
     ),
-    Flag("format", f"{', '.join(_NAMES)} (from the output's name)", values.choice(*_NAMES), metavar="FORMAT"),
+    Flag(
+        "format",
+        f"{', '.join(_NAMES)} (from the output's name)",
+        values.choice(*_NAMES),
+        metavar="FORMAT",
+        aliases=("to",),
+    ),
     Flag("zip", "the same as --format zip", switch=True, short="z"),
     Flag(
         "outputFormat",
@@ -63,10 +70,12 @@ def run(options: Options, comm: Comm) -> None:
 
     if options.zip and options.format not in (None, "zip"):
         raise InputError(f"--zip contradicts --format {options.format}.")
-    terminal, format = (
-        Terminal(options, comm),
-        format_of(options.output, "zip" if options.zip else options.format),
-    )
+    terminal, format = Terminal(options, comm), "zip" if options.zip else options.format
+    if format != "functions":
+        format = format_of(options.output, format)
+    binary = options.output_format == "bin"
+    if binary and format not in ("sdp", "zip"):
+        raise InputError("--outputFormat bin applies only to an sdp directory or a zip.")
     if format == "xml" and options.max_num_poles is not None and options.max_num_poles >= 0:
         raise InputError("XML has no reduced prefactor, so --maxNumPoles cannot be written to it.")
     precision = options.precision and round_precision(options.precision)
@@ -77,8 +86,12 @@ def run(options: Options, comm: Comm) -> None:
                 # Printing adds up to two digits to those that a precision holds.
                 bits = math.ceil(((program.digits or 0) - 2) * math.log2(10))
                 precision = round_precision(min(max(bits, _LEAST_DEFAULT_PRECISION), MAX_PRECISION))
-        binary = options.output_format == "bin"
-        save(program, options.output, precision, comm, format=format, binary=binary, force=options.force)
+        if format == "functions":
+            from hpcsdp.outer_limits.tables import save_functions
+
+            save_functions(program, options.output, precision, comm, force=options.force)
+        else:
+            save(program, options.output, precision, comm, format=format, binary=binary, force=options.force)
     blocks, variables = len(program.shapes), program.variables
     terminal.result(
         {

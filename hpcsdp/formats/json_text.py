@@ -22,11 +22,20 @@ def parse_json(data: bytes) -> Any:
     try:
         return json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_unique)
     except json.JSONDecodeError as error:
-        cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
-        cause = "the file is cut short" if cut else error.msg.removesuffix(" at").lower()
-        raise SyntaxFault(f"not valid JSON: {cause}", len(text[: error.pos].encode())) from None
+        raise SyntaxFault(f"not valid JSON: {_cause(error)}", len(text[: error.pos].encode())) from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply") from None
+
+
+def _cause(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :].lstrip()[:12]
+    if not after or error.msg.startswith("Unterminated"):
+        return "the file is cut short"
+    if after.startswith(("//", "/*", "#")):
+        return "JSON has no comments"
+    if before.endswith(",") and after[0] in "]}":
+        return f"a comma cannot stand before {after[0]}"
+    return f"{error.msg.removesuffix(' at').lower()} at {after!r}"
 
 
 def read_json(data: bytes) -> Any:

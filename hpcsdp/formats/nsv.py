@@ -42,7 +42,8 @@ def _names(path: Path) -> list[str]:
     with Stream(path) as stream:
         data = stream.read_all(limits.MAX_OUTLINE_BYTES)
     # An editor adds a line break at the end, and a list that is typed has nothing else between names.
-    names = [name.strip(b"\r\n") for name in (data.split(b"\0") if b"\0" in data else data.splitlines())]
+    parts = data.split(b"\0") if b"\0" in data else map(bytes.lstrip, data.splitlines())
+    names = [part.rstrip().lstrip(b"\r\n") for part in parts]
     if not any(names):
         raise InputError("the list names no file")
     return [os.fsdecode(name) for name in names if name]

@@ -26,6 +26,7 @@ class SdpDirectory(Program):
 
     def __init__(self, path: Path) -> None:
         self.name, self._path = path, os.path.abspath(path)
+        self._normalization: list[Any] | None = None
         small = limits.MAX_OUTLINE_BYTES
         with open_folder(self._path, self.name) as folder:
             if "control.json" not in folder:
@@ -38,7 +39,7 @@ class SdpDirectory(Program):
             with folder.read("objectives.json", small) as data:
                 objectives = fields(read_json(data), ["constant", "b"])
                 self._constant, self._b = objectives["constant"], as_list(objectives["b"], "'b'")
-                self.variables, self._normalization = len(self._b), None
+                self.variables = len(self._b)
                 limits.check("the number of variables", self.variables, limits.MAX_VARIABLES)
                 self.objectives(64)
             if "normalization.json" in folder:
@@ -63,7 +64,8 @@ class SdpDirectory(Program):
             return max(significant_digits(row) for rows in lists for row in [self._b, *rows]) or None
 
     def objectives(self, precision: int) -> tuple[Real, Matrix, Matrix | None]:
-        normalization = self._normalization and column(self._normalization, precision, "normalization")
+        given = self._normalization
+        normalization = None if given is None else column(given, precision, "normalization")
         return scalar(self._constant, precision, "constant"), column(self._b, precision, "b"), normalization
 
     def sampled(self, indices: Sequence[int], precision: int) -> Iterator[SdpBlock]:

@@ -87,6 +87,13 @@ def test_the_command(hpcsdp, tmp_path):
     )
 
 
+def test_functions_for_outer_limits(hpcsdp, tmp_path):
+    (tmp_path / "p.json").write_text(JSON)
+    hpcsdp("convert", "p.json", "f.json", "--to", "functions", "-p", 128)
+    blocks = read(tmp_path / "f.json")["functions"]
+    assert [len(block[0][0][0]["chebyshev_values"]) for block in blocks] == [5, 3]
+
+
 SCRIPT = """
 from problem_texts import stated
 from hpcsdp.formats.problems import load, save
@@ -119,6 +126,8 @@ def test_ranks_share_the_blocks_and_write_the_same_files(mpirun, tmp_path):
     mpirun(3, "-c", f"import sys; sys.path.append({tests!r}); NAMES = {names}\n{SCRIPT}")
     for name in names:
         save(stated(), tmp_path / "alone" / name, 128)
+        assert_same_sdp(load(tmp_path / name).sdp(128), load(tmp_path / "alone" / name).sdp(128), 1000)
+    for name in set(names) - {"p.h5"}:  # HDF5 records the time
         assert (tmp_path / name).read_bytes() == (tmp_path / "alone" / name).read_bytes(), name
 
 

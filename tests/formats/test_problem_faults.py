@@ -34,6 +34,8 @@ def refusal(path):
             '"0.1.25"',
             r"block 0: entry \(0, 0\), polynomial 1, coefficient of x\^4: '0.1.25' is not",
         ),
+        ("json", '"0.125"', '"0.125",', "comma"),
+        ("json", '"0.125"', '"0.125" // 1/8', "JSON has no comments"),
         ("json", '"0.125"', "NaN", "'NaN' is not a decimal"),
         ("json", '"0.125"', "true", "expected a number, found True"),
         ("json", '"0.125"', '"1e1000001"', "beyond the limit"),

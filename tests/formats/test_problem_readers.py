@@ -122,7 +122,7 @@ def test_lists_nest_and_mix_formats(tmp_path, monkeypatch):
     (tmp_path / "sub").mkdir()
     written(tmp_path, "sub/a.xml.gz", gzip.compress(XML.encode()))
     written(tmp_path, "sub/n.json", json.dumps({"objective": [], "normalization": DOCUMENT["normalization"]}))
-    written(tmp_path, "sub/inner.nsv", "a.xml.gz\r\nn.json\r\n")
+    written(tmp_path, "sub/inner.nsv", "a.xml.gz \r\n  \r\n n.json\r\n")
     written(tmp_path, "b.m", TEXTS["m"])
     written(tmp_path, "all.nsv.xz", lzma.compress(b"\0b.m\0\0sub/inner.nsv\n"))
     monkeypatch.chdir(tmp_path)
