@@ -7,6 +7,7 @@ A block is `even` if Δ₁₂ or Δ₃₄ is 0: then only even orders occur.
 
 from __future__ import annotations
 
+import itertools
 from fractions import Fraction
 
 import numpy as np
@@ -41,7 +42,10 @@ def absent(dim: Fraction, spin: int, even: bool) -> list[Pole]:
 
 
 def kept_poles(dim: Fraction, spin: int, kappa: int, even: bool) -> list[Pole]:
-    return [pole for pole in poles_up_to(spin, kappa, even) if pole not in absent(dim, spin, even)]
+    """Those up to order κ. A low spin has fewer of these and needs them most, so it keeps later ones too."""
+    count = len(poles_up_to(kappa, kappa, even))
+    order = next(n for n in itertools.count(kappa) if len(poles_up_to(spin, n, even)) >= count)
+    return [pole for pole in poles_up_to(spin, order, even) if pole not in absent(dim, spin, even)]
 
 
 def folding(
@@ -50,26 +54,46 @@ def folding(
     """Polynomials in y = Δ − Δ₀ as columns, for blocks in dimension dim + shift. Δ₀ is the unitarity bound.
 
     The first column is Q, the product over the K kept poles. Then, for each pole p up to `order`, comes the
-    numerator over Q that stands for 1/(y − p): [Q(y) − (y/p)^m·Q(p)]/(y − p) with m = ⌈K/2⌉.
+    numerator over Q that stands for 1/(y − p): [Q(y) − W(y)·Q(p)/W(p)]/(y − p). That is exact for a kept
+    pole, and for the others at the K − 2 roots of W and to two orders at infinity.
     """
     poles, kept = poles_up_to(spin, order, even), kept_poles(dim, spin, kappa, even)
     origin, size = unitarity_bound(dim + shift, spin), len(kept)
-    places = Matrix.column([position(dim + shift, spin, pole) - origin for pole in poles], precision).T
+    # Dividing from the top loses some bits for each pole.
+    wide = precision + 3 * size
+    places = Matrix.column([position(dim + shift, spin, pole) - origin for pole in poles], wide).T
     is_kept = np.array([pole in kept for pole in poles])
     folded = ~is_kept & np.array([pole not in absent(dim, spin, even) for pole in poles])
+    q, q_at = _from_roots(places[:, is_kept], places[:, folded])
+    w, w_at = _from_roots(_nodes(places[:, is_kept]), places[:, folded])
 
-    out = Matrix.zeros(size + 1, len(poles) + 1, precision)
-    q, numerators = out[:, 0], out[:, 1:]
-    q[size] = 1
-    for count, index in enumerate(np.flatnonzero(is_kept).tolist()):
-        q[size - count - 1 : size].accumulate(q[size - count :].copy(), -places[:, index])
-
-    # Dividing Q by y − p from the top is exact at infinity, and from the bottom exact at y = 0.
+    dividends = Matrix(np.repeat(q.data, len(poles), axis=1))
+    dividends[: w.rows, folded] -= w * (q_at / w_at)
+    numerators = Matrix.zeros(size + 1, len(poles), wide)
     for power in reversed(range(size)):
-        numerators[power] = numerators[power + 1] * places + q[power + 1]
-    row, inverses = Matrix.zeros(1, int(folded.sum()), precision), 1 / places[:, folded]
-    for power in range((size + 1) // 2):
-        row = (row - q[power]) * inverses
-        numerators[power, folded] = row
+        numerators[power] = numerators[power + 1] * places + dividends[power + 1]
     numerators[:, ~is_kept & ~folded] = 0
-    return out
+    return Matrix.hstack([q, numerators]).at(precision)
+
+
+def _nodes(kept: Matrix) -> Matrix:
+    """Chebyshev points of the half-line from y = 0, on the scale of the poles' distances from there.
+
+    The worst error is thousands of times smaller than with all of them at 0 and at infinity.
+    """
+    size = kept.columns
+    scale = 0.8 * np.exp(np.log1p(np.abs(kept.floats())).mean())
+    nodes = scale * np.tan(np.pi / 2 * np.arange(max(0, size - 2)) / size) ** 2
+    # Short numbers, so that the last bit of a library's tangent cannot matter.
+    return Matrix.from_floats(np.round(nodes * 4096) / 4096, kept.precision).T
+
+
+def _from_roots(roots: Matrix, points: Matrix) -> tuple[Matrix, Matrix]:
+    """The monic polynomial with a row of roots: the column of its coefficients, and its values at points."""
+    size = roots.columns
+    coefficients, values = Matrix.zeros(size + 1, 1, roots.precision), points * 0 + 1
+    coefficients[size] = 1
+    for k in range(size):
+        coefficients[size - k - 1 : size].accumulate(coefficients[size - k :].copy(), -roots[:, k])
+        values = values * (points - roots[:, k])
+    return coefficients, values

@@ -52,7 +52,7 @@ class Scan(Observer):
         journal: Journal | None,
         show: Callable[[Values, Finding, int], None],
     ) -> list[Values]:
-        """Work until the points that are `wanted`, which may depend on the findings, are all done. Collective.
+        """Work until all points that are `wanted`, which may depend on the findings, are done. Collective.
 
         Only the root needs a journal, calls `wanted` and `show` (with the number of points left), and gets
         the points back.

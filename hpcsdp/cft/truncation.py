@@ -9,16 +9,21 @@ from hpcsdp.errors import InputError
 
 MAX_DERIVATIVES, MAX_KAPPA, MAX_ORDER, MAX_SPIN = 127, 200, 400, 1000
 
-# Λ: κ, precision, the spin up to which all are kept, and the last spin. From Λ = 19 these are the values of
-# table 1 and equation (A.7) in arXiv:1502.02033.
+
+def _pairs(dense: int, last: int) -> list[int]:
+    """All spins up to `dense`, and then two of every four."""
+    return [spin for spin in range(last + 1) if spin <= dense or (last - spin) % 4 < 2]
+
+
+# κ, precision and spins up to each Λ. From 19 on they are table 1 and equation (A.7) of arXiv:1502.02033.
 _DEFAULTS = {
-    7: (8, 256, 14, 14),
-    11: (12, 320, 20, 20),
-    15: (14, 384, 24, 24),
-    19: (14, 448, 26, 26),
-    27: (20, 576, 26, 50),
-    35: (30, 768, 44, 68),
-    43: (40, 960, 64, 88),
+    7: (8, 256, [*range(15), 21, 22, 49, 50]),
+    11: (10, 320, [*range(21), 29, 30, 49, 50, 99, 100]),
+    15: (12, 384, [*range(25), 33, 34, 49, 50, 99, 100]),
+    19: (14, 448, [*range(27), 49, 50]),
+    27: (20, 576, _pairs(26, 50)),
+    35: (30, 768, _pairs(44, 68)),
+    43: (40, 960, _pairs(64, 88)),
 }
 
 
@@ -27,7 +32,7 @@ class Truncation:
     """Make one with `Truncation.of`."""
 
     derivatives: int  # Λ
-    kappa: int  # poles that start by this order in r are kept
+    kappa: int  # poles up to this order in r are kept, and some more at low spins
     order: int  # the order in r to which the recursion runs
     spins: tuple[int, ...]
     precision: int  # bits; a default only, since a problem can be built at any precision
@@ -46,8 +51,12 @@ class Truncation:
         usual_kappa, precision, usual_spins = _defaults(derivatives)
         kappa = usual_kappa if kappa is None else kappa
         _require("kappa", kappa, 2, MAX_KAPPA)
-        order = min(MAX_ORDER, (3 * kappa + derivatives) // 4 * 2 + 10) if order is None else order
-        _require("order", order, kappa, MAX_ORDER)
+        order = (
+            min(MAX_ORDER, max(2 * kappa + 10, (6 * kappa + 5 * derivatives) // 8 * 2 + 4))
+            if order is None
+            else order
+        )
+        _require("order", order, 2 * kappa, MAX_ORDER)
         chosen = tuple(sorted(set(usual_spins if spins is None else spins)))
         if not chosen:
             raise InputError("the list of spins is empty.")
@@ -58,12 +67,9 @@ class Truncation:
 
 def _defaults(derivatives: int) -> tuple[int, int, list[int]]:
     if derivatives <= max(_DEFAULTS):
-        kappa, precision, dense, last = _DEFAULTS[min(key for key in _DEFAULTS if key >= derivatives)]
-    else:
-        steps = -((max(_DEFAULTS) - derivatives) // 8)
-        kappa, precision, dense, last = 40 + 10 * steps, 960 + 192 * steps, 64 + 20 * steps, 88 + 20 * steps
-    pairs = [spin for spin in range(dense + 1, last + 1) if (last - spin) % 4 < 2]
-    return kappa, precision, [*range(dense + 1), *(pairs or [49, 50])]
+        return _DEFAULTS[min(key for key in _DEFAULTS if key >= derivatives)]
+    steps = -((max(_DEFAULTS) - derivatives) // 8)
+    return 40 + 10 * steps, 960 + 192 * steps, _pairs(64 + 20 * steps, 88 + 20 * steps)
 
 
 def _require(name: str, value: int, least: int, most: int) -> None:

@@ -97,7 +97,8 @@ def run(options: Options, comm: Comm) -> None:
                 journal = stack.enter_context(Journal(folder / _JOURNAL, "scan", setup))
                 scan.resume(journal, task.keys)
         terminal.say(
-            f"{task.title}: {scan.groups.count} group(s) of ranks, {len(scan.findings)} point(s) in the journal\n"
+            f"{task.title}: {scan.groups.count} group(s) of ranks, "
+            f"{len(scan.findings)} point(s) in the journal\n"
         )
         terminal.say(_line([*task.names(first[0]), *task.keys, "left"]))
         points = scan.run(wanted, work, journal, show)
@@ -173,8 +174,8 @@ def _report(
     counts = {verdict: verdicts.count(verdict) for verdict in sorted(set(verdicts))}
     if doubtful := sum(bool(row["failed_spins"]) for row in rows):
         terminal.warn(
-            f"at {doubtful} point(s) the functional is negative at spins that were left out (see failed_spins "
-            f"in {_CSV}). Add spins with --spins before relying on them."
+            f"at {doubtful} point(s) the functional is negative at spins that were left out (see "
+            f"failed_spins in {_CSV}). Add spins with --spins before relying on them."
         )
     files = {"journal": folder / _JOURNAL, "csv": folder / _CSV, "plot": folder / _PLOT}
     terminal.result(
