@@ -180,7 +180,7 @@ def _content(result: OuterResult, options: Options, settings: OuterSettings) -> 
 
     content: dict[str, Any] = {}
     if result.positive and result.reason.name != "UNBOUNDED":
-        content["optimal"] = decimal(result.optimal, decimal_digits(result.precision))
+        content["optimal"] = decimal(result.objective, decimal_digits(result.precision))
         content["y"] = [decimal(value, decimal_digits(result.precision + EXTRA_BITS)) for value in result.z]
     echo = _options(options, settings) | {"precision_actual": str(result.precision)}
     return content | {"terminateReason": str(result.reason), "options": echo}
@@ -191,7 +191,7 @@ def _closing(result: OuterResult) -> str:
 
     after = f"after {result.rounds} round{'s' * (result.rounds != 1)} and {result.iterations} iterations"
     words = {
-        "OPTIMAL": f"the optimum is {decimal(result.optimal, 32)}, to a gap of {decimal(result.duality_gap, 2)}",
+        "OPTIMAL": f"the optimum is {decimal(result.objective, 32)}, to a gap of {decimal(result.duality_gap, 2)}",
         "DUAL_FEASIBLE": "a functional is positive everywhere",
         "PRIMAL_FEASIBLE": "the primal constraints hold, so the objective is bounded",
         "INFEASIBLE": "no functional is positive even at the points chosen",

@@ -49,7 +49,7 @@ class Account(Watcher):
     def on_search(self, rounds: Rounds, new: list[list[Real]]) -> None:
         digits = decimal_digits(rounds.precision)
         self._say("\n" * bool(self._steps) + f"weight: [{', '.join(rounds.z.strings(digits))}]")
-        self._say(f"optimal: {decimal(rounds.optimal, digits)}")
+        self._say(f"optimal: {decimal(rounds.objective, digits)}")
         for index, points in enumerate(new):
             if points:
                 self._say(f"new_points: {index} [{', '.join(decimal(x, 20) for x in points)}]")

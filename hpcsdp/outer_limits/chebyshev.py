@@ -70,11 +70,12 @@ class ChebyshevSeries(Series):
     def noise_basis(self, basis: Matrix) -> Matrix:
         return basis[:, :1]
 
+    @property
     def nodes(self) -> list[Real]:
         return chebyshev_nodes(self.coefficients.rows, self.end, self.precision).values()
 
     def grid(self, combined: Matrix) -> list[Real]:
-        return [*self.nodes(), self.end]
+        return [*self.nodes, self.end]
 
     def monomials(self, coefficients: list[int]) -> Any:
         from flint import fmpz_poly
@@ -89,7 +90,7 @@ class ChebyshevSeries(Series):
         return largest_in_columns(self.coefficients[max(self.coefficients.rows - 2, 1) :])
 
     def unconverged(self, tolerance: Real) -> list[int]:
-        """The functions whose tail is above their noise and the tolerance, relative to where they are small."""
+        """The functions whose tail is above their noise, and above the tolerance where they are small."""
         if self.coefficients.rows == 1:
             return []
         sizes = abs(self.node_values)

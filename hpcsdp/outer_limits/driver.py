@@ -130,7 +130,7 @@ def _state(
     def limits(_: int, series: Series) -> list[Real]:
         return [EPSILON, INFINITY] if (series.limits[0] - series.limits[1]).max_abs() else [EPSILON]
 
-    points, nodes = functions.each(limits), functions.each(lambda _, series: series.nodes())
+    points, nodes = functions.each(limits), functions.each(lambda _, series: series.nodes)
     transform = Transform.of(functions, given or nodes, settings.use_svd)
     if transform.idle.columns:
         _check_idle(source, functions, given or nodes, transform)
@@ -148,20 +148,25 @@ def _state(
 
 
 def _check_idle(source: Any, functions: Functions, points: list[list[Real]], transform: Transform) -> None:
-    """Functions that are dependent stay so at any precision; ones that are only nearly so must not be dropped."""
+    """Dependent functions stay so at any precision; ones that are only nearly so must not be dropped."""
     finer = functions_of(source, 3 * functions.precision, real(2, 64) ** -functions.precision, functions.comm)
     if Transform.of(finer, points, True).idle.columns < transform.idle.columns:
         raise NumericalError("the functions cancel each other to all bits")
 
 
 def _doubts(rounds: Rounds, result: OuterResult) -> list[str]:
-    """Whether errors in the functions' values can have moved the optimum by more than the gap."""
-    if not result.positive or not rounds.scale:
+    """Whether a dip was let pass, or errors in the values can have moved the optimum by more than the gap."""
+    if not result.positive:
         return []
-    shift = rounds.uncertainty() / max(2 * abs(result.optimal), 1)
-    if shift <= max(rounds.goals.gap, result.duality_gap):
-        return []
-    text = f"errors in the functions' values can move the objective by {decimal(shift, 2)}, more than the gap"
-    if not any(rounds.functions.each(lambda _, series: series.is_rounded)):
-        raise NumericalError(text)
-    return [f"{text}. Give them with more digits, or divide each block by a positive function of its size."]
+    doubts = [
+        f"block {index} is positive only to within the solver's dual error: it dips at x = {decimal(x, 20)}. "
+        "The constraints may leave no room for a strictly positive functional."
+        for index, x in rounds.tolerated[:1]
+    ]
+    shift = rounds.uncertainty()
+    if shift > max(rounds.goal.thresholds.gap, result.duality_gap):
+        text = f"errors in the functions' values can move the objective by {decimal(shift, 2)}, above the gap"
+        if not any(rounds.functions.each(lambda _, series: series.is_rounded)):
+            raise NumericalError(text)
+        doubts.append(f"{text}. Give them with more digits, or divide each block by a function of its size.")
+    return doubts

@@ -28,7 +28,7 @@ class _Frame:
 
 
 class Plot(Watcher):
-    """A row for each search and a column for each block; of many, a spread of searches and the busiest blocks."""
+    """A row for each search and a column for each block; of many, some searches and the busiest blocks."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(path)
@@ -52,7 +52,7 @@ class Plot(Watcher):
 
         def curves(index: int, series: Series) -> list[Any]:
             added = [float(x) for frame in frames for x in frame.new[index]]
-            width = float(series.end or max(series.nodes()[:-3], default=1))
+            width = series.extent
             width = min(width, 3 * float(np.quantile(added, 0.9))) or width if added else width
             return [_curve(series, frames[k], index, width) for k in chosen] if index in blocks else []
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import gmpy2
@@ -14,7 +15,7 @@ from hpcsdp.pmp import PolynomialMatrix
 from hpcsdp.pmp.bases import powers
 from hpcsdp.pmp.sampling import prefactors
 
-_GRID_POINTS = 128
+_GRID_POINTS, _OTHER_NODES = 128, 12
 
 
 class PolynomialSeries(Series):
@@ -51,14 +52,22 @@ class PolynomialSeries(Series):
     def weights(self, points: Matrix) -> Matrix:
         return self.prefactor.values(points)
 
-    def nodes(self) -> list[Real]:
-        """Spaced like the zeros of a Laguerre polynomial under the prefactor's decay, then ever wider."""
-        degree = self.coefficients.rows - 1
-        if not degree:
-            return []
+    @property
+    def extent(self) -> float:
+        """About the last zero of a Laguerre polynomial under the prefactor's decay."""
         rate = max(-float(gmpy2.log(self.prefactor.base)), 0) or 1.0
-        near = (np.arange(degree + 1) + 0.75) ** 2 * np.pi**2 / (4 * (degree + 1) * rate)
-        return Matrix.from_floats(np.append(near, near[-1] * 4.0 ** np.arange(1, 4)), 64).values()
+        return 2.5 * self.coefficients.rows / rate
+
+    @functools.cached_property
+    def nodes(self) -> list[Real]:
+        """Spaced like such zeros, and a few more on every scale at which the polynomials change their shape."""
+        count = self.coefficients.rows
+        if count == 1:
+            return []
+        near = Matrix.from_floats(((np.arange(count) + 0.75) / count) ** 2 * self.extent, 64).values()
+        scales = self.grid(self.coefficients)
+        others = [x for x in scales[:: max(2, len(scales) // _OTHER_NODES)] if not near[0] <= x <= near[-1]]
+        return sorted(near + others)
 
     def grid(self, combined: Matrix) -> list[Real]:
         """Powers of two over the range in which no single term of an entry outweighs the others."""

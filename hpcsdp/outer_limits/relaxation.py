@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +11,7 @@ import numpy as np
 from hpcsdp.mp import Batch, Matrix, Real, real
 from hpcsdp.outer_limits.constraints import affine, matrices_at
 from hpcsdp.outer_limits.series import triangle
+from hpcsdp.parallel.sums import total
 from hpcsdp.pmp.sdp import Sdp
 from hpcsdp.solver import Point, Settings, Snapshot, Solver, StepReport
 from hpcsdp.solver.classic import Classic
@@ -22,12 +22,6 @@ from hpcsdp.solver.program import Program
 # The scaled problem's numbers are of order 1, and so as a rule is its solution.
 COLD_SCALE = "1e4"
 _CENTRING_STEPS = 12
-
-
-class Stage(enum.Enum):
-    CONVERGED = enum.auto()
-    RAY = enum.auto()  # feasible, with an objective beyond the reach that was asked for
-    INFEASIBLE = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -68,6 +62,7 @@ class Relaxation:
         self.solver = Solver(sdp, self._classic, Snapshot(start))
         if self.is_warm:
             self.solver.method = _Centring(self.solver.program, self._classic, start)
+        self._weigh()
 
     def step(self) -> StepReport:
         """After a warm start μ is held until x is feasible again; if it fell, it would overshoot the gap.
@@ -84,7 +79,12 @@ class Relaxation:
                 self.solver.method = Classic(self.solver.program, self._classic, Snapshot(self.solver.point))
         if self._settings.method != "classic" and all(self._landed) and not was_feasible:
             self.solver = Solver(self.sdp, self._settings, Snapshot(self.solver.point))
+        self._weigh()
         return report
+
+    def _weigh(self) -> None:
+        """Σ|x|: what the objective gains if every constraint gives way by 1."""
+        self.weight = total(abs(self.solver.point.x).flat(), self.sdp.comm)
 
     def _slacks(self, iterate: Iterate) -> Batch:
         return matrices_at(self._rows, self.dims, affine(iterate.y)).shifted(
@@ -131,19 +131,22 @@ class Relaxation:
         return max(now.mu * self.dimension, abs(now.primal_objective - now.dual_objective))
 
     @property
+    def rounding(self) -> Real:
+        """The error of a constraint's value."""
+        return gmpy2.div_2exp(max(self.solver.point.y.max_abs(), gmpy2.mpfr(1)), self.sdp.precision)
+
+    @property
     def slack(self) -> Real:
         """How negative the constraints may be at the present point."""
-        size = max(self.solver.point.y.max_abs(), 1)
-        return self.solver.residues.dual_error + gmpy2.div_2exp(size, self.sdp.precision)
+        return self.solver.residues.dual_error + self.rounding
 
     def is_infeasible(self, reach: Real) -> bool:
         """Whether x proves that no y′ within reach is feasible: 0 ≤ x·(c − B·y′) would fail."""
         now = self.solver.residues
         if now.primal_objective >= 0:
             return False
-        size = max(self.sdp.comm.allgather(self.solver.point.x.max_abs()))
         leak = (self.sdp.b - now.p).max_abs() * self.sdp.variables + now.P_error * self.dimension
-        return bool(-now.primal_objective > reach * leak + size / reach)
+        return bool(-now.primal_objective > reach * leak + self.weight / reach)
 
     def weights(self) -> list[Matrix]:
         """|x| for each constraint, on every rank."""

@@ -36,13 +36,13 @@ class OuterSettings(Settings):
 
 @dataclass(frozen=True)
 class OuterResult:
-    """The same on every rank. `optimal` is objective·z, and `points` are each block's finite points.
+    """The same on every rank. `objective` is objective·z, and `points` are each block's finite points.
 
     Only if `positive` does z satisfy every constraint; otherwise it is just the last iterate.
     """
 
     reason: TerminateReason
-    optimal: Real
+    objective: Real
     z: list[Real]
     positive: bool
     duality_gap: Real
@@ -50,6 +50,11 @@ class OuterResult:
     rounds: int
     iterations: int
     precision: int
+
+    @property
+    def optimum(self) -> Real | None:
+        """The largest value of objective·z, or None if the run did not end at an optimum."""
+        return self.objective if self.reason is TerminateReason.OPTIMAL else None
 
     @property
     def is_answer(self) -> bool:

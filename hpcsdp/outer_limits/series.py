@@ -58,6 +58,7 @@ class Series(ABC):
     @abstractmethod
     def noise_basis(self, basis: Matrix) -> Matrix: ...
 
+    @property
     @abstractmethod
     def nodes(self) -> list[Real]:
         """Enough points to determine the functions."""
@@ -73,6 +74,11 @@ class Series(ABC):
     def weights(self, points: Matrix) -> Matrix:
         """The positive prefactor. It cancels in a constraint, which is scaled to unit size."""
         return Matrix.from_floats(np.ones(points.rows), points.precision)
+
+    @property
+    def extent(self) -> float:
+        """How much of the range a picture should show."""
+        return float(self.end or 1)
 
     @property
     def precision(self) -> int:

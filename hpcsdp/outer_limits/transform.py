@@ -60,7 +60,7 @@ class Transform:
         comm, precision, length = functions.comm, functions.precision, functions.objective.rows
         rows = [Matrix.zeros(0, length, precision)]
         for index, series in functions.blocks.items():
-            rows.append(series.values(sorted({EPSILON, INFINITY, *points[index], *series.nodes()}))[0])
+            rows.append(series.values(sorted({EPSILON, INFINITY, *points[index], *series.nodes}))[0])
         matrix = Matrix.hstack(Elimination(functions.normalization)(Matrix.identity(length, precision)))
         matrix = matrix.ldexp(-_balance(_stacked(rows, matrix), comm))
         idle = Matrix.zeros(length, 0, precision)
