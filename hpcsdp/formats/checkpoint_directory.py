@@ -4,28 +4,26 @@ from __future__ import annotations
 
 import contextlib
 import errno
-import fcntl
 import itertools
 import os
 import socket
-import time
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from hpcsdp.errors import SetupError
+from hpcsdp.formats.locks import DirectoryLock
 from hpcsdp.formats.store import Blocks, Damaged, Stored, write_store
 from hpcsdp.mp import Matrix
 from hpcsdp.parallel.comm import Comm
+from hpcsdp.parallel.files import is_visible
 
 T = TypeVar("T")
 Tell = Callable[[str], None]
 
 CURRENT, PREVIOUS, LOCK = "checkpoint.h5", "checkpoint.previous.h5", "checkpoint.lock"
 _PARTIAL = "checkpoint.{}.partial"
-# The ranks of a job that was just killed may take a moment to go.
-_LOCK_PATIENCE = 3.0
 
 
 def load_newest(
@@ -56,7 +54,7 @@ class CheckpointDirectory:
 
     def __init__(self, path: str | Path, comm: Comm, kind: str, warn: Tell = warnings.warn) -> None:
         self.path, self.comm, self.kind, self.warn = Path(path), comm, kind, warn
-        self._lock: int | None = None
+        self._lock: DirectoryLock | None = None
         self._created = False
         self._current_is_sound: bool | None = None
 
@@ -69,9 +67,7 @@ class CheckpointDirectory:
 
     def __exit__(self, *exception: object) -> None:
         if self._lock is not None:
-            with contextlib.suppress(OSError):
-                (self.path / LOCK).unlink()
-            os.close(self._lock)
+            self._lock.release()
             self._lock = None
             if self._created:
                 with contextlib.suppress(OSError):
@@ -95,7 +91,8 @@ class CheckpointDirectory:
                 self._current_is_sound = self._check_current()
             write_store(partial, self.kind, header, arrays, self.comm)
             with self.comm.shared_errors():
-                if self.comm.is_root:
+                if self._lock is not None:
+                    self._lock.check()
                     self._rotate(partial)
         except (OSError, SetupError) as error:
             if self.comm.is_root:
@@ -137,52 +134,37 @@ class CheckpointDirectory:
 
     def _claim(self) -> None:
         """Lock, unless that is done. An OSError is a lack of space, which may pass; a SetupError is not."""
+        with self.comm.shared_errors():
+            if self._lock is not None and self._lock.is_in_place():
+                self._lock.check()
+            elif self._lock is not None:
+                self._lock.release()
+                self._lock = None
         if self.comm.bcast(self._lock is not None):
             return
+        self._current_is_sound = None
         advice = "Choose another --checkpointDir, or pass --checkpointDir '' to save nothing."
         with self.comm.shared_errors():
             try:
                 if self.comm.is_root:
-                    self._created = not self.path.exists()
-                    self.path.mkdir(parents=True, exist_ok=True)
-                    self._lock = self._take_lock()
-                    for stale in self.path.glob(_PARTIAL.format("[0-9a-f]" * 8) + "*"):
-                        stale.unlink(missing_ok=True)
+                    self._take_lock()
             except OSError as error:
                 if error.errno in (errno.ENOSPC, errno.EDQUOT):
                     raise
                 cause = "it is not a directory" if error.errno == errno.EEXIST else error.strerror
                 raise SetupError(f"cannot write checkpoints in {self.path}: {cause}. {advice}") from None
         with self.comm.shared_errors():
-            if not (self.path / LOCK).exists():
+            if not is_visible(self.path / LOCK):
                 raise SetupError(
                     f"rank {self.comm.rank} on {socket.gethostname()} does not see {self.path}. "
                     f"Checkpoints need a file system that all nodes share. {advice}"
                 )
 
-    def _take_lock(self) -> int:
-        path, deadline = self.path / LOCK, time.monotonic() + _LOCK_PATIENCE
-        while True:
-            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                # The last holder may have removed the file that we opened.
-                if os.path.samestat(os.fstat(descriptor), path.stat()):
-                    break
-            except (BlockingIOError, PermissionError, FileNotFoundError):
-                pass
-            except OSError as error:
-                self.warn(f"{self.path} cannot be locked ({error.strerror}): let no other job write there.")
-                break
-            holder = os.read(descriptor, 200).decode(errors="replace").strip()
-            os.close(descriptor)
-            if time.monotonic() > deadline:
-                raise SetupError(
-                    f"{self.path} is in use: another job ({holder or 'unnamed'}) has locked it. "
-                    "Wait for that job to end, or choose another --checkpointDir."
-                )
-            time.sleep(0.1)
-        with contextlib.suppress(OSError):
-            os.ftruncate(descriptor, 0)
-            os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}\n".encode())
-        return descriptor
+    def _take_lock(self) -> None:
+        self._created = not self.path.exists()
+        self.path.mkdir(parents=True, exist_ok=True)
+        self._lock = DirectoryLock(self.path / LOCK)
+        if cause := self._lock.unsupported:
+            self.warn(f"{self.path} cannot be locked ({cause}): a second job would take it over.")
+        for stale in self.path.glob(_PARTIAL.format("[0-9a-f]" * 8) + "*"):
+            stale.unlink(missing_ok=True)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import errno
-import fcntl
+import contextlib
 import json
 import os
 from collections.abc import Mapping
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcsdp.errors import InputError, SetupError
+from hpcsdp.formats.locks import try_lock
 
 FORMAT_VERSION = 1
 
@@ -44,13 +44,10 @@ class Journal:
         os.fsync(self._file.fileno())
 
     def _lock(self) -> None:
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:  # some cluster file systems have no locks, which is no reason to refuse
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise SetupError(
-                    f"{self.path} is in use by another job. Wait, or choose another folder."
-                ) from None
+        # Some cluster file systems have no locks, which is no reason to refuse.
+        with contextlib.suppress(OSError):
+            if not try_lock(self._file.fileno()):
+                raise SetupError(f"{self.path} is in use by another job. Wait, or choose another folder.")
 
     def _read(self) -> None:
         self._file.seek(0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import fcntl
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -38,13 +39,41 @@ def write_together(path: Path, pieces: Sequence[Piece], comm: Comm) -> None:
         for offset, data in sorted(pieces, key=lambda piece: piece[0])
         for start in range(0, len(data), _ROUND)
     ]
-    # MPI-IO takes what precedes a colon for the name of a file system.
-    if comm.size > 1 and ":" not in str(path):
+    if comm.size > 1 and _suits_mpi(path, comm):
         _write_through_mpi(path, pieces, comm)
+        comm.barrier()  # another rank may still be writing for this one
+    # MPI-IO may fail, and not always aloud. A plain write then mends the piece or names the cause.
     with comm.shared_errors(), open(path, "r+b", buffering=0) as file:
-        # MPI-IO may fail, and not always aloud. A plain write then mends the piece or names the cause.
-        descriptor = file.fileno()
-        _write(descriptor, ((at, data) for at, data in pieces if os.pread(descriptor, len(data), at) != data))
+        os.fsync(file.fileno())
+        missing = [(at, data) for at, data in pieces if os.pread(file.fileno(), len(data), at) != data]
+    # In turn: NFS clients write whole pages, and would undo each other's work where two pieces meet.
+    for rank in np.flatnonzero(comm.allgather(bool(missing))):
+        with comm.shared_errors():
+            if rank == comm.rank:
+                with open(path, "r+b", buffering=0) as file:
+                    _write(file.fileno(), missing)
+
+
+def is_visible(path: Path) -> bool:
+    """Whether a file exists that another node has just made."""
+    if not path.exists():
+        # NFS remembers that a name was absent until its folder is opened again.
+        for folder in reversed(path.parents):
+            with contextlib.suppress(OSError):
+                os.close(os.open(folder, os.O_RDONLY))
+    return path.exists()
+
+
+def _suits_mpi(path: Path, comm: Comm) -> bool:
+    # MPI-IO takes what precedes a colon for the name of a file system.
+    suits = ":" not in str(path)
+    # Its opening is collective, and hangs in some libraries when only some of the ranks can do it.
+    with comm.shared_errors(), open(path, "r+b") as file:
+        try:
+            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB, 1)
+        except OSError:  # ROMIO aborts the job where it gets no lock, as on Lustre with noflock
+            suits = False
+    return all(comm.allgather(suits))
 
 
 def _write(descriptor: int, pieces: Iterable[Piece]) -> None:
@@ -66,9 +95,6 @@ def _write_through_mpi(path: Path, pieces: Sequence[Piece], comm: Comm) -> None:
             room = _ROUND
         rounds[-1].append(piece)
         room -= len(piece[1])
-    # Opening is collective, and hangs in some libraries when only some of the ranks can do it.
-    with comm.shared_errors():
-        open(path, "r+b").close()
     count = max(comm.allgather(len(rounds)))
     try:
         file = MPI.File.Open(comm.mpi, str(path), MPI.MODE_WRONLY)

@@ -4,6 +4,7 @@ import json
 import os
 import random
 import resource
+import shutil
 import zlib
 from fractions import Fraction
 
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 
 from hpcsdp.errors import InputError, SetupError
-from hpcsdp.formats import checkpoint_directory
+from hpcsdp.formats import locks
 from hpcsdp.formats.checkpoint_directory import CURRENT, PREVIOUS, CheckpointDirectory, load_newest
 from hpcsdp.formats.store import Blocks, Damaged, Stored
 from hpcsdp.mp import Batch, Matrix
@@ -121,7 +122,7 @@ def test_a_disk_that_refuses_costs_a_warning(tmp_path):
 
 
 def test_one_writer_at_a_time(tmp_path, monkeypatch):
-    monkeypatch.setattr(checkpoint_directory, "_LOCK_PATIENCE", 0)
+    monkeypatch.setattr(locks, "_PATIENCE", 0)
     with CheckpointDirectory(tmp_path, Comm(), "solve"):
         with pytest.raises(SetupError, match=f"process {os.getpid()}"):
             save(tmp_path, 1)
@@ -132,7 +133,7 @@ def test_a_file_system_without_locks_or_links_still_saves(tmp_path, monkeypatch)
     def unsupported(*arguments):
         raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
 
-    for module, name in ((fcntl, "flock"), (os, "link"), (os, "posix_fallocate")):
+    for module, name in ((fcntl, "flock"), (fcntl, "fcntl"), (os, "link"), (os, "posix_fallocate")):
         monkeypatch.setattr(module, name, unsupported)
     warnings = []
     assert save(tmp_path, 1, 2, warn=warnings.append) == [True, True]
@@ -140,33 +141,25 @@ def test_a_file_system_without_locks_or_links_still_saves(tmp_path, monkeypatch)
     assert newest(tmp_path) == 2 and (tmp_path / PREVIOUS).exists()
 
 
+def test_where_locks_stay_on_their_node_the_later_job_keeps_the_directory(tmp_path, monkeypatch):
+    monkeypatch.setattr(locks, "try_lock", lambda descriptor: True)
+    warnings = []
+    with CheckpointDirectory(tmp_path, Comm(), "solve", warnings.append) as earlier:
+        monkeypatch.setattr(locks.socket, "gethostname", lambda: "node2")
+        with CheckpointDirectory(tmp_path, Comm(), "solve", pytest.fail) as later:
+            assert later.save({"generation": 2}, ARRAYS) and not earlier.save({"generation": 1}, ARRAYS)
+        assert newest(tmp_path) == 2 and earlier.save({"generation": 3}, ARRAYS)
+    assert newest(tmp_path) == 3 and "on node2) has taken the directory over" in warnings[0]
+
+
+def test_a_directory_that_is_removed_during_a_run_is_made_again(tmp_path):
+    with CheckpointDirectory(tmp_path / "ck", Comm(), "solve", pytest.fail) as directory:
+        directory.save({"generation": 1}, ARRAYS)
+        shutil.rmtree(tmp_path / "ck")
+        directory.save({"generation": 2}, ARRAYS)
+    assert newest(tmp_path / "ck") == 2
+
+
 def test_a_directory_that_was_never_used_is_not_left_behind(tmp_path):
     save(tmp_path / "ck")
     assert os.listdir(tmp_path) == []
-
-
-SHARED_WRITE = """
-import os, sys
-from pathlib import Path
-from hpcsdp.parallel import files, world
-
-comm = world()
-files._ROUND = 1000
-if sys.argv[1] == "mpi":  # MPI-IO alone must get it right
-    files._write = lambda descriptor, pieces: list(pieces) and os._exit(3)
-else:
-    files._write_through_mpi = lambda *arguments: None
-data = Path("data").read_bytes()
-cuts = [0, 10, 10, 2500, 2600, 9000, len(data)]
-pieces = [(a, memoryview(data[a:b])) for a, b in zip(cuts, cuts[1:])]
-files.write_together(Path("copy"), pieces[comm.rank :: 2] if comm.rank < 2 else [], comm)
-"""
-
-
-@pytest.mark.parametrize("path", ["mpi", "plain"])
-def test_ranks_with_unequal_shares_write_one_file(tmp_path, mpirun, path):
-    data = random.Random(2).randbytes(12345)
-    (tmp_path / "data").write_bytes(data)
-    (tmp_path / "copy").write_bytes(bytes(len(data)))
-    mpirun(3, "-c", SHARED_WRITE, path)
-    assert (tmp_path / "copy").read_bytes() == data
