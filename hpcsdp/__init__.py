@@ -7,8 +7,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hpcsdp.analysis.verification import Verification  # noqa: F401
     from hpcsdp.api import Solution, Solver, load, solve  # noqa: F401
+    from hpcsdp.api.navigating import Navigator  # noqa: F401
     from hpcsdp.api.outer import solve_outer  # noqa: F401
+    from hpcsdp.api.spectra import spectrum  # noqa: F401
+    from hpcsdp.api.verifying import verify  # noqa: F401
     from hpcsdp.errors import HpcsdpError, InputError, NumericalError, SetupError  # noqa: F401
     from hpcsdp.outer_limits import FunctionMatrix, FunctionProblem, OuterResult  # noqa: F401
     from hpcsdp.pmp import DampedRational, PolynomialMatrix, Problem  # noqa: F401
@@ -17,8 +21,12 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _EXPORTS = {
+    "analysis.verification": ("Verification",),
     "api": ("Solution", "Solver", "load", "solve"),
+    "api.navigating": ("Navigator",),
     "api.outer": ("solve_outer",),
+    "api.spectra": ("spectrum",),
+    "api.verifying": ("verify",),
     "errors": ("HpcsdpError", "InputError", "NumericalError", "SetupError"),
     "outer_limits": ("FunctionMatrix", "FunctionProblem", "OuterResult"),
     "pmp": ("DampedRational", "PolynomialMatrix", "Problem"),

@@ -52,7 +52,7 @@ def separators(polynomial: Polynomial, end: Rational | None = None) -> Iterator[
     simple = fmpz_poly(coefficients)
     simple //= simple.gcd(simple.derivative())
     if end is not None and simple(end) == 0:
-        # The stretch before a root at the end needs a point of its own: come as near as the other roots allow.
+        # The stretch before a root at the end needs a point of its own: as near as the other roots allow.
         simple //= fmpz_poly([-end.p, end.q])
         step = end / 2
         while simple(end - step) == 0 or _sign_changes(simple, end - step, end):

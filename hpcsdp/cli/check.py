@@ -1,7 +1,8 @@
 """Decide whether a point of a model is allowed or excluded.
 
 Excluded means that a functional was found; it is then tested on the spins that were left out. Allowed means
-that the truncated crossing equations have a solution. The exit status is 0 for all three verdicts.
+that the truncated crossing equations have a solution. The exit status is 0 for all three verdicts,
+but with --verify only for an exclusion that is proved.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from hpcsdp.cli.model_flags import (
 )
 from hpcsdp.cli.run_flags import RUN_FLAGS
 from hpcsdp.cli.terminal import Terminal
+from hpcsdp.cli.verify import VERIFY, prove_result
 
 if TYPE_CHECKING:
     from hpcsdp.cft.omitted import Failure
@@ -40,7 +42,7 @@ ONE_SOLVE_FLAGS = [
         precision={"help": "bits, rounded up to a multiple of 64, or auto (by --lambda)"},
     ),
 ]
-FLAGS = [*MODEL_FLAGS, AT, *ONE_SOLVE_FLAGS]
+FLAGS = [*MODEL_FLAGS, AT, VERIFY, *ONE_SOLVE_FLAGS]
 
 
 def run(options: Options, comm: Comm) -> int:
@@ -61,8 +63,9 @@ def run(options: Options, comm: Comm) -> int:
     facts |= model_facts(crossing.model, crossing.truncation)
     facts |= {"terminateReason": str(result.reason), "iterations": result.iterations}
     facts |= {"precision": result.sdp.precision, "cpuTime": cpu_time(comm)}
-    terminal.result(facts, f"The point is {verdict}.")
-    return outcome.exit_status
+    proof = prove_result(outcome.source, result, options, comm)
+    proof.report(terminal, facts, f"The point is {verdict}.")
+    return outcome.exit_status or proof.exit_status
 
 
 def solve_problem(problem: CrossingProblem, settings: Settings, options: Options, comm: Comm) -> Outcome:

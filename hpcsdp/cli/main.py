@@ -26,7 +26,9 @@ COMMANDS = {
     "scan": "Judge a model on a grid or a list of points, and plot the region or the bound",
     "generate": "Write a model's problem at a point, for any solver",
     "navigate": "Evaluate or minimise the navigator function, or find the edge of an island",
+    "spectrum": "Read the operators and OPE coefficients from a solution",
     "approx-objective": "Estimate the optimum of nearby problems from one solution",
+    "verify": "Prove in exact arithmetic that a solution's functional is positive",
     "link": "Create sdpb, pmp2sdp and SDPB's other programs in a folder, backed by hpcsdp",
     "info": "Show the version, the arithmetic kernel, the BLAS and the MPI library",
 }

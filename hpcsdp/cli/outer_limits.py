@@ -6,19 +6,18 @@ infeasible or unbounded) and 1 for a limit; running the same command again goes 
 
 from __future__ import annotations
 
-import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from hpcsdp import __version__
 from hpcsdp.cli import values
 from hpcsdp.cli.flags import CONFIG, JSON, PARAM_FILE, VERBOSITY, Flag, Options, adapted
-from hpcsdp.cli.solver_flags import SOLVER_FLAGS, given_settings, mention_unused
+from hpcsdp.cli.run_flags import WRITE_SOLUTION
+from hpcsdp.cli.solver_flags import SOLVER_FLAGS, given_settings
 from hpcsdp.cli.supervision import SUPERVISION_FLAGS
 from hpcsdp.cli.terminal import Terminal
+from hpcsdp.cli.verify import VERIFY, Proof, prove
 
 if TYPE_CHECKING:
-    from hpcsdp.outer_limits.result import OuterResult, OuterSettings
     from hpcsdp.parallel import Comm
 
 FLAGS = [
@@ -51,6 +50,8 @@ FLAGS = [
         "meshThreshold", "halve a cell of the mesh that bends by more", values.positive, "0.001", metavar="X"
     ),
     Flag("useSVD", "make the functions orthonormal first", values.boolean, True, metavar="BOOL"),
+    VERIFY,
+    *adapted([WRITE_SOLUTION], writeSolution={"default": "", "help": "accepted, with no effect"}),
     CONFIG,
     PARAM_FILE,
     VERBOSITY,
@@ -73,8 +74,10 @@ FLAGS = [
 
 def run(options: Options, comm: Comm, without_optimum: int = 0) -> int:
     """`without_optimum` is the exit status for a problem that is infeasible or unbounded."""
+    from hpcsdp.cli.outer_text import closing_lines, open_account, output_content
     from hpcsdp.cli.outer_watch import OuterWatch
     from hpcsdp.formats.function_files import read_points
+    from hpcsdp.formats.functional_files import StatedFunctional
     from hpcsdp.formats.outer_output import claim_output, write_output
     from hpcsdp.outer_limits import driver
     from hpcsdp.outer_limits.account import Account
@@ -89,13 +92,14 @@ def run(options: Options, comm: Comm, without_optimum: int = 0) -> int:
     if options.checkpoint_dir is None:
         options.checkpoint_dir = f"{stem(options.out or options.functions)}.ck"
     options.out = options.out or f"{stem(options.functions)}_out.json"
-    source = load_source(options.functions, comm)
+    with terminal.stages() as progress:
+        source = load_source(options.functions, comm, progress)
     with comm.shared_errors():
         points = read_points(options.points) if options.points else None
         plots = [Plot(options.plot)] if options.plot else []
         if comm.is_root:
             claim_output(Path(options.out))
-    _open(options, settings, terminal, comm)
+    open_account(options, settings, terminal, comm)
 
     watch = OuterWatch(settings.max_runtime, comm)
     checkpoints = OuterCheckpoints(
@@ -110,7 +114,7 @@ def run(options: Options, comm: Comm, without_optimum: int = 0) -> int:
     with checkpoints, watch.signals:
         watchers = [watch, Account(terminal.say, terminal.warn), checkpoints, *plots]
         result = driver.solve(source, settings, comm, points, watchers, checkpoints.load(), options.points)
-        content = _content(result, options, settings)
+        content = output_content(result, options, settings)
         if "optimal" in content:
             terminal.say(f"optimal: {content['optimal']}")
         terminal.say(f'Saving solution to "{options.out}"')
@@ -121,8 +125,10 @@ def run(options: Options, comm: Comm, without_optimum: int = 0) -> int:
         without_optimum if result.reason.name in ("INFEASIBLE", "UNBOUNDED") else int(not result.is_answer)
     )
     facts = {"rounds": result.rounds, "iterations": result.iterations, "out": options.out}
-    terminal.result(content | facts, _closing(result), level=int(result.reason.name == "OPTIMAL"))
-    return watch.signals.exit_status or status
+    functionals = [StatedFunctional(content["y"], "z", options.out)] if "y" in content else []
+    proof = prove(source, functionals, result.precision, terminal, comm) if options.verify else Proof()
+    proof.report(terminal, content | facts, closing_lines(result), level=int(result.reason.name == "OPTIMAL"))
+    return watch.signals.exit_status or status or proof.exit_status
 
 
 def stem(path: str) -> str:
@@ -131,73 +137,3 @@ def stem(path: str) -> str:
 
     name = Path(path).absolute() if Path(path).name in ("", "..") else Path(path)
     return str((name.with_suffix("") if name.suffix.lower() in COMPRESSIONS else name).with_suffix(""))
-
-
-def _open(options: Options, settings: OuterSettings, terminal: Terminal, comm: Comm) -> None:
-    ranks = f"{comm.size} rank{'s' * (comm.size > 1)}"
-    terminal.say(
-        f"Outer_Limits started at {time.strftime('%Y-%b-%d %H:%M:%S')} (hpcsdp {__version__}, {ranks})"
-    )
-    terminal.say(f'functions file  : "{options.functions}"\nout directory   : "{options.out}"\n\nParameters:')
-    for name, value in _options(options, settings).items():
-        terminal.say(f"{name:<28} = {value}")
-    mention_unused(options, terminal)
-    terminal.say()
-
-
-def _options(options: Options, settings: OuterSettings) -> dict[str, str]:
-    """The flags as SDPB's Outer Limits echoes them: all as strings, reals in the style of %g."""
-    from hpcsdp.cli.record import used_settings
-    from hpcsdp.mp import decimal, real
-    from hpcsdp.outer_limits.relaxation import COLD_SCALE
-    from hpcsdp.solver.settings import CLASSIC_MAX_COMPLEMENTARITY
-
-    used = {
-        "maxRuntime": 2**63 - 1,
-        "maxSharedMemory": 0,
-        "maxComplementarity": CLASSIC_MAX_COMPLEMENTARITY,
-        "initialMatrixScalePrimal": COLD_SCALE,
-        "initialMatrixScaleDual": COLD_SCALE,
-        "initialCheckpointDir": options.checkpoint_dir,
-        "points": "",
-        "writeSolution": "",
-        **used_settings(options, settings),
-        "verbosity": options.verbosity,
-        "useSVD": options.use_svd,
-    }
-    reals = {flag.name for flag in options.flags if flag.metavar == "X"}
-    shown = {name: decimal(real(value, 128), 30) for name, value in used.items() if name in reals and value}
-    return {
-        name: str(value).lower() if isinstance(value, bool) else str(value)
-        for name, value in (used | shown).items()
-    }
-
-
-def _content(result: OuterResult, options: Options, settings: OuterSettings) -> dict[str, Any]:
-    """`optimal` and `y` appear only for a functional that is positive, so that no script takes a stray iterate."""
-    from hpcsdp.mp import decimal, decimal_digits
-    from hpcsdp.outer_limits.driver import EXTRA_BITS
-
-    content: dict[str, Any] = {}
-    if result.positive and result.reason.name != "UNBOUNDED":
-        content["optimal"] = decimal(result.objective, decimal_digits(result.precision))
-        content["y"] = [decimal(value, decimal_digits(result.precision + EXTRA_BITS)) for value in result.z]
-    echo = _options(options, settings) | {"precision_actual": str(result.precision)}
-    return content | {"terminateReason": str(result.reason), "options": echo}
-
-
-def _closing(result: OuterResult) -> str:
-    from hpcsdp.mp import decimal
-
-    after = f"after {result.rounds} round{'s' * (result.rounds != 1)} and {result.iterations} iterations"
-    words = {
-        "OPTIMAL": f"the optimum is {decimal(result.objective, 32)}, to a gap of {decimal(result.duality_gap, 2)}",
-        "DUAL_FEASIBLE": "a functional is positive everywhere",
-        "PRIMAL_FEASIBLE": "the primal constraints hold, so the objective is bounded",
-        "INFEASIBLE": "no functional is positive even at the points chosen",
-        "UNBOUNDED": "functionals that are positive everywhere take the objective beyond any scale of the data",
-    }.get(
-        result.reason.name,
-        "there is no answer yet. The same command goes on from the checkpoint, if one was saved",
-    )
-    return f"-----{result.reason}-----\n{after.capitalize()}, {words}."

@@ -15,6 +15,7 @@ from hpcsdp.cli.flags import Flag, Options, adapted
 from hpcsdp.cli.run_flags import RUN_FLAGS
 from hpcsdp.cli.solver_flags import solver_settings
 from hpcsdp.cli.terminal import Terminal
+from hpcsdp.cli.verify import VERIFY, prove_result
 
 if TYPE_CHECKING:
     from hpcsdp.parallel import Comm
@@ -31,6 +32,7 @@ FLAGS = [
     ),
     Flag("outDir", "the output folder (INPUT_out)", values.path, short="o", metavar="DIR"),
     Flag("maxNumPoles", "keep at most so many poles of each prefactor", values.integer, metavar="N"),
+    VERIFY,
     *adapted(
         RUN_FLAGS,
         checkpointDir={"help": "save and resume here (INPUT.ck, or with -o DIR, DIR/ck); '' for none"},
@@ -54,5 +56,6 @@ def run(options: Options, comm: Comm) -> int:
     checkpoint_dir = str(out_dir / "ck") if options.out_dir else beside(path, ".ck")
     outcome = solve_file(path, settings, options, comm, out_dir=out_dir, checkpoint_dir=checkpoint_dir)
     facts = outcome.facts() | {"outDir": str(out_dir)}
-    Terminal(options, comm).result(facts, closing_sentence(outcome.result), level=1)
-    return outcome.exit_status
+    proof = prove_result(outcome.source, outcome.result, options, comm)
+    proof.report(Terminal(options, comm), facts, closing_sentence(outcome.result), level=1)
+    return outcome.exit_status or proof.exit_status

@@ -32,6 +32,7 @@ from hpcsdp.solver import Observer, Result, Settings, Solver, driver
 class Outcome:
     result: Result
     exit_status: int  # not 0 after a signal
+    source: Source
 
     def facts(self) -> dict[str, Any]:
         """What `--json` prints of a solve."""
@@ -68,13 +69,17 @@ def solve_and_save(
             if strays := write_solution(out_dir, result, options.write_solution.split(",")):
                 names = ", ".join(strays[:3]) + f" and {len(strays) - 3} more" * (len(strays) > 3)
                 terminal.warn(f"{out_dir} also holds files of an earlier run, not of this one: {names}.")
-        return Outcome(result, supervision.exit_status)
+        return Outcome(result, supervision.exit_status, source)
 
 
 def solve_file(path: str, settings: Settings, options: Options, comm: Comm, **where: Any) -> Outcome:
     """Read a problem, showing progress, and pass it to `solve_and_save`."""
     with Terminal(options, comm).stages() as progress:
         source = load(path, comm, progress=progress, max_num_poles=options.max_num_poles)
+        if getattr(options, "verify", False):
+            from hpcsdp.analysis.verification import check_provable
+
+            check_provable(source)
         return solve_and_save(source, settings, options, comm, **where)
 
 

@@ -97,7 +97,7 @@ def check_vectors(
 
 
 def square(block: Any, length: int) -> list[list[list[Any]]]:
-    """A nested list [r][s][i], checked to be a square of so many functions. Below the diagonal may be None."""
+    """A nested list [r][s][i], checked to be a square of so many functions. None may stand for r > s."""
     rows = [as_list(row, "a row of the matrix") for row in as_list(block, "the matrix")]
     limits.check("the size of the matrix", len(rows), limits.MAX_DIM)
     if not rows or any(len(row) != len(rows) for row in rows):

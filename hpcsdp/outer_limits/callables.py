@@ -93,7 +93,7 @@ def _lists(block: FunctionMatrix, length: int) -> tuple[int, list[Any], list[Any
 
 
 def _fit(block: FunctionMatrix, length: int, precision: int, tolerance: Real) -> ChebyshevSeries:
-    """The series of the second order in a row that has converged: one alone may be an accident of its nodes."""
+    """Two orders in a row must have converged: one alone may be an accident of its nodes."""
     dim, functions, given = _lists(block, length)
     end, limits = (
         scalar(block.max_delta, precision, "max_delta"),

@@ -78,12 +78,9 @@ class ChebyshevSeries(Series):
         return [*self.nodes, self.end]
 
     def monomials(self, coefficients: list[int]) -> Any:
-        from flint import fmpz_poly
+        from hpcsdp.analysis.interpolants import chebyshev_polynomial
 
-        t, last, before = fmpz_poly([1, -2]), fmpz_poly(), fmpz_poly()
-        for coefficient in coefficients[:0:-1]:
-            last, before = coefficient + 2 * t * last - before, last
-        return coefficients[0] + t * last - before
+        return chebyshev_polynomial(coefficients)
 
     def tails(self) -> Matrix:
         """For each function, the larger of the last two coefficients: about the error of its series."""

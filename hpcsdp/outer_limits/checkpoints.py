@@ -16,7 +16,7 @@ from hpcsdp.solver import Solver, StepReport, TerminateReason
 
 
 class OuterCheckpoints(Watcher):
-    """A checkpoint is small, so one is saved whenever the points change. Enter it first; all is collective."""
+    """A checkpoint is small, so each change of the points saves one. Enter it first; all is collective."""
 
     def __init__(
         self,

@@ -19,7 +19,7 @@ Key = tuple[int, Real]  # a block and a point
 
 @dataclass(frozen=True)
 class Constraint:
-    """rows·(1, y′) is the triangle of a matrix that must be positive; errors·|z| bounds its entries' errors."""
+    """rows·(1, y′) is the triangle of a matrix that must be positive; errors·|z| bounds its errors."""
 
     dim: int
     rows: Matrix

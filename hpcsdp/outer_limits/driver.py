@@ -87,9 +87,10 @@ def _checked(points: Sequence[Sequence[Number]] | None, functions: Functions) ->
         return None
     ends, lists, checked = functions.each(lambda _, series: series.end), as_list(points, "they"), []
     if len(lists) != len(ends):
+        count = "is 1 list" if len(lists) == 1 else f"are {len(lists)} lists"
         raise InputError(
-            f"there {'is 1 list' if len(lists) == 1 else f'are {len(lists)} lists'} of points, but the problem "
-            f"has {len(ends)} block{'s' * (len(ends) > 1)}. Give a list for each block; it may be empty"
+            f"there {count} of points, but the problem has {len(ends)} block{'s' * (len(ends) > 1)}. "
+            "Give a list for each block; it may be empty"
         )
     for index, (given, end) in enumerate(zip(lists, ends, strict=True)):
         finite = [

@@ -25,7 +25,7 @@ class Dip:
     high: Real
 
     def points(self) -> list[Real]:
-        """Where to constrain it. The next dip lies between two of these, and is as deep as their distance squared."""
+        """Where to constrain it. The depth of the next dip goes as the square of their spacing."""
         return [
             self.x,
             *(self.x + (edge - self.x) * k * 2 / 5 for edge in (self.low, self.high) for k in (1, 2)),

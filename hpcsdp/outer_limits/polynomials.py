@@ -60,7 +60,7 @@ class PolynomialSeries(Series):
 
     @functools.cached_property
     def nodes(self) -> list[Real]:
-        """Spaced like such zeros, and a few more on every scale at which the polynomials change their shape."""
+        """Spaced like such zeros, and a few more on every scale at which the polynomials change shape."""
         count = self.coefficients.rows
         if count == 1:
             return []

@@ -78,7 +78,7 @@ class Rounds:
         return self.functions.objective.dot(self.z)
 
     def uncertainty(self) -> Real:
-        """To first order, how far errors in the functions' values can move the optimum, measured as the gap."""
+        """To first order, how far errors in the functions' values can move the optimum, as a gap."""
         weights, sizes = self._weights(), abs(self.z).at(64)
 
         def share(index: int, _: Series) -> Real:

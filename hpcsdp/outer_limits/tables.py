@@ -27,6 +27,7 @@ from hpcsdp.parallel.placement import place
 from hpcsdp.pmp import Problem, Program
 from hpcsdp.pmp.normalization import pivot
 from hpcsdp.pmp.numbers import column, located, scalar, significant_digits, texts
+from hpcsdp.pmp.program import Progress
 
 # Shorter numbers than this were typed, and are exact.
 _ROUNDED_DIGITS = 10
@@ -47,20 +48,22 @@ class FunctionsFile:
                 shares = {rank: (tables.objective, tables.normalization, {}) for rank in range(comm.size)}
                 for index, owner in enumerate(owners):
                     shares[owner][2][index] = tables.blocks[index]
-        self._objective, self._normalization, self._tables = comm.exchange(shares)[0]
+        self.objective, self.normalization, self.tables = comm.exchange(shares)[0]
 
     def functions(self, precision: int, tolerance: Real, comm: Comm) -> Functions:
         with comm.shared_errors(), located(self.name):
-            blocks = {index: _series(table, precision) for index, table in self._tables.items()}
-            vectors = columns(self._objective, self._normalization, precision)
+            blocks = {index: _series(table, precision) for index, table in self.tables.items()}
+            vectors = columns(self.objective, self.normalization, precision)
         return with_doubts(Functions(*vectors, blocks, comm), tolerance, f"{self.name}: ")
 
 
-def load_source(path: str | os.PathLike[str], comm: Comm) -> FunctionsFile | Program:
+def load_source(
+    path: str | os.PathLike[str], comm: Comm, progress: Progress | None = None
+) -> FunctionsFile | Program:
     """A file of functions or of polynomials, whichever it is. Collective."""
     with comm.shared_errors():
         tabulated = comm.is_root and holds_functions(path)
-    return FunctionsFile(path, comm) if comm.bcast(tabulated) else load(path, comm)
+    return FunctionsFile(path, comm) if comm.bcast(tabulated) else load(path, comm, progress=progress)
 
 
 def columns(
@@ -79,17 +82,19 @@ def with_doubts(functions: Functions, tolerance: Real, prefix: str) -> Functions
         found = []
         if places := [place for place in series.unconverged(tolerance) if not series.is_polynomial(place)]:
             names = [function_name(series.dim, functions.objective.rows, place) for place in places]
+            tail = decimal(series.tails()[0, places[0]], 2)
             found.append(
                 f"{prefix}block {index}, {names[0]}: the Chebyshev series has not converged: with "
-                f"{series.coefficients.rows} values, its last terms are {decimal(series.tails()[0, places[0]], 2)}."
+                f"{series.coefficients.rows} values, its last terms are {tail}."
                 + f" Nor has that of {'; '.join(names[1:4])}{' and others' * (len(names) > 4)}."
                 * (len(names) > 1)
                 + " The result holds for the interpolant; give more values or a smaller max_delta."
             )
         if series.is_swamped():
             found.append(
-                f"{prefix}block {index}: the functions span more digits than their values have, so where they are "
-                "small the series is noise. Give more digits, or divide the block by a positive function."
+                f"{prefix}block {index}: the functions span more digits than their values have, so where "
+                "they are small the series is noise. Give more digits, or divide the block by a positive "
+                "function."
             )
         return found
 

@@ -74,7 +74,7 @@ class Transform:
 
 
 def spans(functions: Functions, points: Sequence[Sequence[Real]], transform: Transform) -> bool:
-    """Whether the constraints at these points notice every direction of y′, and not just barely. Collective."""
+    """Whether the constraints at these points notice every direction of y′ more than barely. Collective."""
     rows = [Matrix.zeros(0, functions.objective.rows, functions.precision)]
     rows += [series.values(list(points[index]))[0] for index, series in functions.blocks.items()]
     try:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hpcsdp.solver import Settings
 
 FLAGS = adapted(
-    solve.FLAGS,
+    [flag for flag in solve.FLAGS if flag.name != "verify"],
     input={"name": "sdpDir", "aliases": ("sdpFile",), "positional": False, "metavar": "PATH"},
     outDir={
         "aliases": ("outFile",),
