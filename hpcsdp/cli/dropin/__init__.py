@@ -13,7 +13,16 @@ from hpcsdp import __version__
 from hpcsdp.cli import job
 from hpcsdp.cli.main import run_command
 
-PROGRAMS = ("sdpb", "pmp2sdp", "sdp2input", "pvm2sdp", "approx_objective", "outer_limits", "pmp2functions")
+PROGRAMS = (
+    "sdpb",
+    "pmp2sdp",
+    "sdp2input",
+    "pvm2sdp",
+    "spectrum",
+    "approx_objective",
+    "outer_limits",
+    "pmp2functions",
+)
 # These have no positional arguments, and SDPB passes over a word that belongs to no flag.
 _LENIENT = ("sdpb", "sdp2input", "approx_objective", "outer_limits")
 

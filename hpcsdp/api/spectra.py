@@ -1,0 +1,33 @@
+"""The spectrum of a solution, from Python."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from hpcsdp.analysis.spectrum import BlockSpectrum, spectrum_of
+from hpcsdp.analysis.stored_spectrum import StoredSolution
+from hpcsdp.api.solution import Solution
+from hpcsdp.api.solving import PathLike, communicator
+from hpcsdp.formats.problems import load
+from hpcsdp.pmp import Program
+from hpcsdp.pmp.numbers import Number
+
+
+def spectrum(
+    problem: Program | PathLike,
+    solution: Solution | PathLike,
+    *,
+    threshold: Number | None = None,
+    max_zero: Number = 0,
+    comm: Any = None,
+) -> list[BlockSpectrum]:
+    """For each block, the zeros of the functional with their OPE vectors. Collective.
+
+    `solution` is a Solution or an output folder. The threshold defaults to the square root of the duality gap.
+    """
+    comm = solution._result.sdp.comm if isinstance(solution, Solution) else communicator(comm)
+    program = problem if isinstance(problem, Program) else load(problem, comm)
+    if isinstance(solution, Solution):
+        return spectrum_of(program, solution._result, threshold, max_zero)
+    return StoredSolution(program, Path(solution), comm, threshold=threshold).spectrum(max_zero=max_zero)

@@ -1,0 +1,45 @@
+"""Find the zeros of the functional and their OPE vectors, as SDPB's program of this name does."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from hpcsdp.cli import spectrum, values
+from hpcsdp.cli.flags import VERBOSITY, Flag, Options, adapted
+from hpcsdp.cli.terminal import Terminal
+
+if TYPE_CHECKING:
+    from hpcsdp.parallel import Comm
+
+_PLACED = {"positional": True, "required": True}
+_OBSOLETE = [Flag("meshThreshold", "no effect"), Flag("format", "no effect")]
+FLAGS = adapted(
+    [
+        spectrum.PRECISION,
+        Flag("pmpInfo", "pmp_info.json, maybe in an archive", values.path, short="i", **_PLACED),  # type: ignore[arg-type]
+        spectrum.SOLUTION,
+        spectrum.OUTPUT,
+        spectrum.THRESHOLD,
+        spectrum.MAX_ZERO,
+        spectrum.C_MINUS_BY,
+        Flag("lambda", "find the OPE vectors too", values.boolean, True, metavar="BOOL"),
+        VERBOSITY,
+        *_OBSOLETE,
+    ],
+    precision=_PLACED | {"help": "bits"},
+    solution={"positional": True},
+    output=_PLACED,
+    threshold=_PLACED | {"help": "how deep a minimum must be to count as a zero"},
+    maxZero={"positional": True},
+)
+
+
+def run(options: Options, comm: Comm) -> None:
+    from hpcsdp.formats.spectrum_files import PmpInfo
+
+    for flag in _OBSOLETE:
+        if flag.key in options.given:
+            Terminal(options, comm).warn(f"--{flag.name} is obsolete, and has no effect.")
+    with comm.shared_errors():
+        info = PmpInfo(options.pmp_info)
+    spectrum.of_problem(info, options, comm, vectors=getattr(options, "lambda"))

@@ -1,0 +1,1 @@
+"""Extremal solutions to crossing, by a nonlinear interior-point method."""

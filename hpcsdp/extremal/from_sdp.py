@@ -1,0 +1,80 @@
+"""The zeros in the solution of a model's SDP, as operators."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcsdp.analysis.functional import eigenpairs, unpacked
+from hpcsdp.analysis.spectrum import BlockSpectrum
+from hpcsdp.cft import Crossing, Operator
+from hpcsdp.cft.model import evaluate
+from hpcsdp.cft.ope import OpeBound
+from hpcsdp.cft.problem import CrossingProblem
+from hpcsdp.errors import InputError
+from hpcsdp.extremal.operators import Exchanged, in_order
+from hpcsdp.formats.spectrum_plots import Curve
+from hpcsdp.mp import Matrix, context, real
+from hpcsdp.pmp.bases import powers
+
+_CURVES, _RANGE = 4, 14  # spins drawn of each sector, and dimensions above each gap
+
+
+def at_the_gap(crossing: Crossing) -> OpeBound:
+    """The largest OPE coefficient at the gap that is the last parameter. On the bound it has the same spectrum."""
+    model, name = crossing.model, crossing.model.parameters[-1]
+    places = [place for place, value in model.gaps.items() if value == name]
+    if not places or model.sector(places[0][0]).size > 1:
+        raise InputError(f"{model.name} needs an objective here: give --central-charge or --ope.")
+    return OpeBound([Operator(*places[0], name)])
+
+
+def operators_of(
+    problem: CrossingProblem, blocks: Sequence[BlockSpectrum], bound: OpeBound | None, functional: Matrix
+) -> list[Exchanged]:
+    """The operator whose coefficient is bounded is no zero. Its coefficient is the bound."""
+    crossing, precision, found = problem.crossing, functional.precision, []
+    with context(precision):
+        for channel, block in zip(problem.channels, blocks, strict=True):
+            for zero in block.zeros:
+                place = channel.sector, channel.spin, real(channel.offset, precision) + zero.x
+                for vector in zero.vectors or [[]]:
+                    square = sum(value**2 for value in vector) if vector else None
+                    found.append(Exchanged(*place, square, vector, channel.isolated))
+        if bound is not None:
+            first, square = bound.operators[0], abs(functional.dot(crossing.identity(precision)))
+            dimension = real(evaluate(first.dimension, crossing.point), precision)
+            # The stress tensor's unknown is not its coefficient, but a multiple.
+            rows = crossing.model.coefficients(first, crossing.point)
+            direction = [evaluate(value, crossing.point) for value in bound.direction or [1]]
+            factors = [
+                real(sum(a * b for a, b in zip(row, direction, strict=True)), precision) for row in rows
+            ]
+            vector = [factor * square**0.5 for factor in factors]
+            found.append(Exchanged(first.sector, first.spin, dimension, sum(v**2 for v in vector), vector))
+    return in_order(found, crossing.model)
+
+
+def curves(crossing: Crossing, functional: Matrix, operators: Sequence[Exchanged]) -> list[Curve]:
+    """The functional, or its lowest eigenvalue, on the lowest spins, up to a positive factor."""
+    precision, out = functional.precision, []
+    for name, vectors in crossing.sectors.items():
+        for spin in vectors.spins[:_CURVES]:
+            gap = crossing.gap(name, spin)
+            zeros = [float(op.dimension) for op in operators if (op.sector, op.spin) == (name, spin)]
+            x = np.linspace(0, _RANGE, 560)[1:]
+            rows = Matrix.vstack(list(vectors.polynomials(spin, gap, precision, functional).values()))
+            poles = np.array([float(gap - pole) for pole in vectors.poles(spin)])
+            # The block's own denominator, and a power in place of its exponential.
+            growth = (
+                np.log(x[:, None] + poles).sum(axis=1) + np.log1p(x / 8) * crossing.truncation.derivatives
+            )
+            scales = Matrix.from_floats(np.exp(growth.min() - growth), precision)
+            table = powers(Matrix.from_floats(x, precision), scales, rows.columns) @ rows.T
+            lowest = [eigenpairs(unpacked(table[k], vectors.sector.size))[0][0] for k in range(len(x))]
+            values = Matrix.column(lowest, precision)
+            out.append(
+                Curve(name, spin, float(gap) + x, (values / (values.max_abs() or 1)).floats()[:, 0], zeros)
+            )
+    return out

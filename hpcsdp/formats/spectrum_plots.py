@@ -1,0 +1,88 @@
+"""Pictures of an extremal functional, and of a bound with the spectrum along it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hpcsdp.errors import InputError, SetupError
+from hpcsdp.formats.scan_plots import LABELS
+
+_KINDS = (".png", ".pdf", ".svg")
+_MAKER = "hpcsdp"
+_PANELS, _TWISTS = 3, 11  # spins drawn of each sector, and the range of Δ − ℓ
+
+
+class Curve(NamedTuple):
+    sector: str
+    spin: int
+    dimensions: Any
+    values: Any
+    zeros: Sequence[float]
+
+
+def check_picture(path: str | os.PathLike[str]) -> None:
+    """A picture replaces only one that hpcsdp drew."""
+    path = Path(path)
+    if path.suffix.lower() not in _KINDS:
+        raise InputError(f"{path}: the name of a picture must end in one of {', '.join(_KINDS)}.")
+    if path.exists() and not (path.is_file() and _MAKER.encode() in path.read_bytes()):
+        raise InputError(f"{path} exists and was not drawn by hpcsdp: choose another name, or remove it.")
+
+
+def plot_functional(path: str | os.PathLike[str], title: str, curves: Sequence[Curve]) -> None:
+    """A panel for each sector. On a logarithmic scale the zeros are spikes; their operators are marked."""
+    sectors = list(dict.fromkeys(curve.sector for curve in curves))
+    figure = _figure(title, 7, 1 + 3 * len(sectors))
+    for sector, axes in zip(sectors, figure.subplots(len(sectors), squeeze=False)[:, 0], strict=True):
+        for curve in (curve for curve in curves if curve.sector == sector):
+            (line,) = axes.semilogy(curve.dimensions, abs(curve.values), lw=1, label=f"spin {curve.spin}")
+            shown = [zero for zero in curve.zeros if zero <= curve.dimensions[-1]]
+            marks = {"color": line.get_color(), "transform": axes.get_xaxis_transform(), "markersize": 5}
+            axes.plot(shown, [0.02] * len(shown), "^", **marks)
+        axes.set(xlabel=r"$\Delta$", ylabel=f"functional, {sector}")
+        axes.legend(frameon=False, ncols=2)
+    _save(figure, path)
+
+
+def plot_flow(
+    path: str | os.PathLike[str],
+    title: str,
+    names: tuple[str, str],
+    bound: Sequence[tuple[float, float]],
+    spectra: Mapping[tuple[str, int], Sequence[tuple[float, float]]],
+) -> None:
+    """The bound against a parameter, above the dimensions in the lowest channels of each sector."""
+    sectors = list(dict.fromkeys(sector for sector, _ in spectra))
+    figure = _figure(title, 9, 3.4 + 2.8 * len(sectors))
+    grid, label = figure.add_gridspec(1 + len(sectors), _PANELS), LABELS.get(names[0], names[0])
+    top = figure.add_subplot(grid[0, :], xlabel=label, ylabel=LABELS.get(names[1], names[1]))
+    top.plot(*zip(*bound, strict=True), "o-", color="#14599e", markersize=3)
+    for row, sector in enumerate(sectors, 1):
+        spins = sorted(spin for name, spin in spectra if name == sector)[:_PANELS]
+        for column, spin in enumerate(spins):
+            axes = figure.add_subplot(grid[row, column], xlabel=label, ylabel=r"$\Delta$", sharex=top)
+            axes.set_title(f"{sector}, spin {spin}", fontsize=10)
+            axes.plot(*zip(*spectra[sector, spin], strict=True), ".", color="#14599e", markersize=4)
+            axes.set_ylim(
+                spin, spin + _TWISTS + min(dimension - spin for _, dimension in spectra[sector, spin])
+            )
+    _save(figure, path)
+
+
+def _figure(title: str, width: float, height: float) -> Any:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def _save(figure: Any, path: str | os.PathLike[str]) -> None:
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, metadata={"Creator": _MAKER})
+    except OSError as error:
+        raise SetupError(f"{path}: cannot write it: {error.strerror}.") from None
