@@ -9,18 +9,13 @@ from fractions import Fraction
 from xml.etree import ElementTree
 
 import pytest
+from mutations import TOKEN, mutated
 from problem_texts import TEXTS, assert_same_sdp, stated
 
 from hpcsdp.errors import InputError
 from hpcsdp.formats.problems import load, save
 from hpcsdp.pmp.numbers import exact
 
-WORDS = [
-    *b'{ } [ ] [] {} , : " \\ < > </ /> & <!-- --> (* *) ` `` *^ ^ * + - . e x 0 -1 null true inf'.split(),
-    *b"1e999999 1e-999999 -1e-999999 0.99999999999999999999999999999999999 99999999999999999999".split(),
-    *(b"\0", b"\n", b" ", b"\xff", b"\xc2\xa0", b"\\ud800", b"\xd9\xa3", b"9" * 5000),
-]
-TOKEN = re.compile(rb"<[^<>]*>|[-0-9.e]+|\w+|.", re.DOTALL)
 # What to load, and the file in it to mutate.
 TARGETS = [
     *((f"p.{kind}", "") for kind in ("json", "xml", "m", "nsv", "json.xz", "xml.gz", "zip", "h5")),
@@ -31,27 +26,6 @@ TARGETS = [
     ("binary", "block_data_1.bin"),
 ]
 CHECKSUMMED = {"p.json.xz": "json", "p.xml.gz": "xml", "p.zip": "json", "p.h5": "json"}
-
-
-def mutated(data, rng):
-    parts = TOKEN.findall(data)
-    for _ in range(rng.choice([1, 1, 2, 4])):
-        at = rng.randrange(len(parts))
-        numbers = [i for i, part in enumerate(parts) if part[-1:].isdigit()] or [at]
-        match rng.randrange(7):
-            case 0:
-                parts[at : at + rng.choice([1, 1, 3, 20])] = [b""]
-            case 1:
-                parts.insert(at, rng.choice(WORDS))
-            case 2:
-                parts[at] = rng.choice(parts)
-            case 3:
-                parts[at:at] = parts[at : at + rng.randint(1, 20)]
-            case 4:
-                parts[at] = bytes(byte ^ 1 << rng.randrange(8) for byte in parts[at])
-            case _:
-                parts[rng.choice(numbers)] = rng.choice(WORDS)
-    return b"".join(parts)
 
 
 def prepare(folder, name):
@@ -81,9 +55,9 @@ def whole_file_reading(name, data):
 def test_mutations(tmp_path, name, member, count):
     prepare(tmp_path, name)
     file, rng, refused = tmp_path / name / member, random.Random(f"{name} {member} {count}"), 0
-    original = file.read_bytes()
+    tokens = TOKEN.findall(file.read_bytes())
     for _ in range(count):
-        file.write_bytes(data := mutated(original, rng))
+        file.write_bytes(data := mutated(tokens, rng))
         try:
             program = load(tmp_path / name)
             sdp = program.sdp(64)
@@ -94,6 +68,7 @@ def test_mutations(tmp_path, name, member, count):
             continue
         if name in CHECKSUMMED:
             assert_same_sdp(sdp, stated(CHECKSUMMED[name]).sdp(64))
+            assert (sdp.normalization is None) == (name == "p.xml.gz")
         elif name.endswith((".json", ".xml")) and b"inf" not in data:
             blocks = program.polynomials(range(len(sdp.shapes)), 64)
             assert [block.entry(0, 0) for block in blocks] == whole_file_reading(name, data)

@@ -1,0 +1,22 @@
+"""The fuzz targets still fit the parsers, and what once broke a parser is refused. Neither needs atheris."""
+
+import random
+
+import pytest
+from fuzz_targets import TARGETS
+from mutations import TOKEN, mutated
+
+from hpcsdp.errors import InputError
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_good_inputs_are_read_and_some_mutations_refused(tmp_path, name):
+    seeds, read = TARGETS[name](tmp_path)
+    rng, refused = random.Random(name), 0
+    for _ in range(30):
+        try:
+            read(mutated(TOKEN.findall(rng.choice(seeds)), rng))
+        except InputError:
+            refused += 1
+    read(seeds[0])
+    assert refused
