@@ -80,7 +80,7 @@ def _archive_errors() -> Iterator[None]:
         kinds = (zipfile.BadZipFile, tarfile.TarError, lzma.LZMAError, zlib.error, struct.error, EOFError)
         if not isinstance(error, (*kinds, OSError, ValueError, RuntimeError, OverflowError)):
             raise
-        raise InputError(f"the archive is damaged or cut short: {error}") from None
+        raise InputError(f"the archive is damaged or cut short: {str(error)[:100]}") from None
 
 
 def _archive(path: str | Path, stack: ExitStack) -> tuple[Members, list[str]]:
@@ -104,6 +104,10 @@ def _archive(path: str | Path, stack: ExitStack) -> tuple[Members, list[str]]:
             for i in archive.infolist()
             if not i.filename.endswith("/")
         ]
+        # A damaged name in the index would hide an optional file. Opening an entry compares it with its copy.
+        for name, _, _, opener in entries:
+            if "block_" not in name:
+                opener().close()
     elif start[257:262] == b"ustar":
         tar = stack.enter_context(tarfile.open(fileobj=file, mode="r:"))
         entries = [
