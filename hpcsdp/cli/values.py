@@ -8,7 +8,7 @@ from collections.abc import Callable
 from decimal import Decimal
 
 _DECIMAL = re.compile(
-    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:`{1,2}[\d.]*)?(?:(?:[eE]|\*\^)([+-]?\d{1,9}))?", re.ASCII
+    r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:`{1,2}[\d.]*)?(?:(?:[eE]|\*\^)([+-]?\d{1,9}))?", re.ASCII
 )
 _VERBOSITY = ("none", "regular", "debug", "trace")
 
@@ -70,7 +70,9 @@ def seconds(text: str) -> int | float:
 
 def size(text: str) -> int:
     """Bytes, with an optional suffix K, M, G or T (powers of 1024)."""
-    match = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d{1,2})?) *([KMGT]?)(?:i?B)?", text, re.ASCII | re.IGNORECASE)
+    match = re.fullmatch(
+        r"(\d{1,30}(?:\.\d*)?(?:e\+?\d{1,2})?) *([KMGT]?)(?:i?B)?", text, re.ASCII | re.IGNORECASE
+    )
     if not match:
         raise ValueError("expected a size such as 100.1K, 512M or 4G")
     return int(Decimal(match[1]) * 1024 ** ("", "K", "M", "G", "T").index(match[2].upper()))

@@ -13,6 +13,8 @@ from hpcsdp.formats import settings_files
 
 # A space that does not break, a typeset minus, and the end-of-file mark of DOS.
 _PLAIN = str.maketrans({"\u00a0": " ", "\u2212": "-", "\x1a": ""})
+# A spreadsheet's #N/A or #DIV/0! is a bad value, and must not hide its row as a comment would.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]{3,6}[!?]).*")
 
 
 def read_points(path: str, names: Sequence[str], optional: int = 0) -> list[tuple[str, list[str]]]:
@@ -27,7 +29,7 @@ def read_points(path: str, names: Sequence[str], optional: int = 0) -> list[tupl
         raise InputError(f"{path}: there is no point in this file.")
     if has_header:
         place, cells = rows.pop(0)
-        header = [cell.lower() for cell in cells]
+        header = [re.sub("[ -]", "_", cell.lower()) for cell in cells]
         names = names if names[-1].lower() in header else names[: len(names) - optional]
         if any(header.count(name.lower()) != 1 for name in names):
             raise InputError(f"{place}: the header must name each of {', '.join(names)} once.")
@@ -48,7 +50,7 @@ def _rows(path: str) -> Iterator[tuple[str, list[str]]]:
     """The cells of each line that has any, without empty ones at its end."""
     delimiter = ""
     for number, line in enumerate(settings_files.read_text(path).splitlines(), 1):
-        place, line = f"{path}, line {number}", line.partition("#")[0].translate(_PLAIN)
+        place, line = f"{path}, line {number}", _COMMENT.sub("", line).translate(_PLAIN)
         if hint := re.fullmatch(r"sep=(.)", line):
             delimiter = hint[1]
         if hint or not line.strip(' \t,;"'):

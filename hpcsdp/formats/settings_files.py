@@ -24,6 +24,10 @@ class Entry:
     values: list[str] | None
     place: str
 
+    def __post_init__(self) -> None:
+        if any("\ufffd" in text for text in self.values or ()):
+            raise InputError(f"{self.place}: the value is in an unknown encoding. Save the file as UTF-8.")
+
 
 def read_params(path: str) -> list[Entry]:
     """Lines of `name = value`; `#` starts a comment."""

@@ -21,7 +21,7 @@ GUARD_BITS = 64
 EXPONENT_BIAS = 1 << 40
 MAX_DECIMAL_EXPONENT = 1_000_000
 
-_DECIMAL = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]([+-]?[0-9]+))?")
+_DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE]([+-]?[0-9]+))?")
 
 
 class NumberError(InputError):

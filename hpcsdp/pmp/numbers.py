@@ -18,7 +18,7 @@ from hpcsdp.mp import Matrix, NumberError, Real, decimal, decimal_digits, real
 Number: TypeAlias = Any
 Numbers: TypeAlias = Sequence[Number] | Matrix
 
-_PRECISION_MARK = re.compile(r"``?(?:-?[0-9]+\.?[0-9]*)?(?=\*\^|\s*$)")
+_PRECISION_MARK = re.compile(r"``?(?:-?[0-9]+(?:\.[0-9]*)?)?(?=\*\^|\s*$)")
 
 
 @contextmanager

@@ -73,6 +73,7 @@ def test_bad_model_files(tmp_path, text, message):
         "# two points\n\n 0.518   1.41 # first\r\n0.52\t1.5\r\n",
         "0.518\t1.41\n0.52\t1.5\t\n",
         '\ufeffverdict,Delta_Epsilon,delta_sigma,note\nallowed,1.41,0.518,"a, b"\n,1.5,"0.52",\n,,,\n',
+        "Delta sigma,Delta epsilon\n0.518,1.41\n0.52,1.5\n",
         "sep=;\ndelta_sigma;delta_epsilon\n0,518;1,41\n0,52;1,5\n",
     ],
 )
@@ -87,6 +88,7 @@ def test_lists_of_points(tmp_path, text):
         ("a,b\n1,2", "line 1: the header"),
         ("1,2\n1,2,3", "line 2: expected 2"),
         ("1", "found 1"),
+        ("1,2\n#DIV/0!,2,3", "line 2: expected 2"),
         ("#", "no point"),
     ],
 )

@@ -124,7 +124,11 @@ def test_bad_settings_files(saved, flag, text, message):
 
 
 @quick
-@given(st.text(st.characters(exclude_categories=["Cs"]), min_size=1).filter(lambda t: t == t.strip()))
+@given(
+    st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\ufffd"), min_size=1).filter(
+        lambda t: t == t.strip()
+    )
+)
 def test_any_text_written_back_is_read_unchanged(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "written.yaml"
     path.write_text(settings_files.yaml_text({"input": text}, "a comment"), encoding="utf-8")

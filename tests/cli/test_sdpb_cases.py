@@ -7,7 +7,7 @@ from stored_outputs import CASES, assert_same_solution, read_out
 
 from hpcsdp.mp import available_kernels
 
-QUICK = {("1d", 1), ("1d-old-sampling", 1), ("1d-constraints", 2), ("singlet-allowed", 2)}
+QUICK = {("1d-old-sampling", 1), ("singlet-allowed", 2)}
 # Without IFMA, the emulation runs that kernel's logic.
 IFMA = "ifma" if "ifma" in available_kernels() else "ifma-emulated"
 
