@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -26,21 +25,23 @@ class Constraint:
     errors: Matrix
 
 
-def matrices_at(rows: Sequence[Matrix], dims: Sequence[int], vector: Matrix) -> Batch:
-    """The symmetric matrices whose triangles are rows·vector."""
-    parts = Batch.of(rows, vector.precision)
-    values = Batch.zeros([(part.rows, 1) for part in rows], vector.precision)
-    values.assign_product(parts, vector)
-    return Batch.split(values.flat()[full_entries(dims)], np.repeat(np.array(dims, np.int64), 2))
+class AffineMatrices:
+    """Symmetric matrices of these sizes, whose triangles, one after the other, are rows·(1, y′)."""
 
+    def __init__(self, rows: Matrix, dims: Sequence[int]) -> None:
+        self.dims = np.array(dims, np.int64)
+        self.counts = self.dims * (self.dims + 1) // 2
+        self._rows = Batch.split(rows, np.column_stack([self.counts, np.full(len(dims), rows.columns)]))
+        # For each entry of the full matrices, its place among those of the triangles.
+        self.places = np.repeat(np.cumsum(self.counts) - self.counts, self.dims**2)
+        sizes = np.repeat(self.dims, self.dims**2)
+        for dim in set(dims):
+            self.places[sizes == dim] += np.tile(entry_of(dim).ravel(), np.count_nonzero(self.dims == dim))
 
-def full_entries(dims: Sequence[int]) -> np.ndarray:
-    """For each entry of a list of symmetric matrices, its place in the list of their triangles."""
-    places = {dim: entry_of(dim).ravel() for dim in set(dims)}
-    starts = itertools.accumulate((dim * (dim + 1) // 2 for dim in dims), initial=0)
-    return np.concatenate(
-        [np.zeros(0, np.int64), *(places[d] + s for d, s in zip(dims, starts, strict=False))]
-    )
+    def __call__(self, y: Matrix) -> Batch:
+        values = Batch.zeros(np.column_stack([self.counts, self.dims**0]), self._rows.precision)
+        values.assign_product(self._rows, Matrix.vstack([Matrix.identity(1, y.precision), y]))
+        return Batch.split(values.flat()[self.places], np.repeat(self.dims, 2))
 
 
 class Constraints:
@@ -83,7 +84,7 @@ class Constraints:
         if not real_ones:
             return [False] * len(points)
         dims = [constraint.dim for constraint in real_ones]
-        matrices = matrices_at([constraint.rows for constraint in real_ones], dims, affine(y))
+        matrices = AffineMatrices(Matrix.vstack([constraint.rows for constraint in real_ones]), dims)(y)
         signs = iter((lowest_eigenvalues(matrices, 16) + 2 * max(dims) * slack).signs()[:, 0])
         return [bool(constraint.dim and next(signs) < 0) for constraint in constraints]
 
@@ -113,7 +114,3 @@ class Constraints:
                 blocks.append(SdpBlock(place, shapes[place], even, odd, Matrix(c[part]), Matrix(B[part])))
         blocks.sort(key=lambda block: block.index)
         return Sdp(real(0, self.precision), b.at(self.precision), shapes, owners, blocks, comm), keys
-
-
-def affine(y: Matrix) -> Matrix:
-    return Matrix.vstack([Matrix.identity(1, y.precision), y])

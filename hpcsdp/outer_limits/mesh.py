@@ -41,8 +41,9 @@ def adapted_mesh(functional: Functional, seeds: Iterable[Real], threshold: Real)
     series = functional.series
     start = {gmpy2.mpfr(0), *series.grid(functional.coefficients), *(x for x in seeds if x > 0)}
     x = Matrix.column(sorted(start), series.precision)
-    f, cells = functional.lowest(x), np.arange(x.rows - 1)
-    for _ in range(series.precision):
+    # The grid of a polynomial starts below its roots. Nearer to 0 it is one power, which bends on all scales.
+    f, cells = functional.lowest(x), np.arange(series.end is None, x.rows - 1)
+    for _ in range(series.precision // 2):
         if not len(cells) or x.rows > _MOST_POINTS:
             break
         centres, mean = (x[cells] + x[cells + 1]).ldexp(-1), (f[cells] + f[cells + 1]).ldexp(-1)

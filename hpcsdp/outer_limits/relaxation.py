@@ -9,8 +9,7 @@ import gmpy2
 import numpy as np
 
 from hpcsdp.mp import Batch, Matrix, Real, real
-from hpcsdp.outer_limits.constraints import affine, matrices_at
-from hpcsdp.outer_limits.series import triangle
+from hpcsdp.outer_limits.constraints import AffineMatrices
 from hpcsdp.parallel.sums import total
 from hpcsdp.pmp.sdp import Sdp
 from hpcsdp.solver import Point, Settings, Snapshot, Solver, StepReport
@@ -50,9 +49,11 @@ class Relaxation:
     """Its methods are collective, and are called within the working precision's context."""
 
     def __init__(self, sdp: Sdp, settings: Settings, history: Sequence[Iterate]) -> None:
-        self.sdp, self.dims = sdp, [block.shape.dim for block in sdp.blocks]
-        self.dimension = sum(shape.dim for shape in sdp.shapes)
-        self._rows = [Matrix.hstack([block.c, -block.B]) for block in sdp.blocks]
+        self.sdp, sizes = sdp, [shape.dim for shape in sdp.shapes]
+        self.dimension, self._widest = sum(sizes), max(sizes, default=1)
+        c = Matrix.vstack([Matrix.zeros(0, 1, sdp.precision), *(block.c for block in sdp.blocks)])
+        B = Matrix.vstack([Matrix.zeros(0, sdp.variables, sdp.precision), *(block.B for block in sdp.blocks)])
+        self._matrices = AffineMatrices(Matrix.hstack([c, -B]), [block.shape.dim for block in sdp.blocks])
         self.history = list(history[: self._usable(history)])
         self.is_warm = bool(self.history)
         start = self._warm(self.history[-1]) if self.history else self._cold(settings)
@@ -87,9 +88,7 @@ class Relaxation:
         self.weight = total(abs(self.solver.point.x).flat(), self.sdp.comm)
 
     def _slacks(self, iterate: Iterate) -> Batch:
-        return matrices_at(self._rows, self.dims, affine(iterate.y)).shifted(
-            2 * max(shape.dim for shape in self.sdp.shapes) * iterate.dual_error
-        )
+        return self._matrices(iterate.y).shifted(2 * self._widest * iterate.dual_error)
 
     def _usable(self, history: Sequence[Iterate]) -> int:
         """How many iterates to keep: the last of them is inside the new constraints too."""
@@ -109,19 +108,15 @@ class Relaxation:
     def _cold(self, settings: Settings) -> Point:
         precision = self.sdp.precision
         primal, dual = settings.initial_matrix_scale_primal, settings.initial_matrix_scale_dual
-        identity = Batch.identity(self.dims, precision)
+        identity = Batch.identity(self._matrices.dims, precision)
         X, Y = (identity * real(scale or COLD_SCALE, precision) for scale in (primal, dual))
         return self._point(X, Matrix.zeros(self.sdp.variables, 1, precision), Y)
 
     def _point(self, X: Batch, y: Matrix, Y: Batch) -> Point:
         """With the x for which Σ x_p·A_p is X."""
-        dims = np.array(self.dims, np.int64)
-        upper = {dim: triangle(dim) for dim in set(self.dims)}
-        none = np.zeros(0, np.int64)
-        r, s = (np.concatenate([none, *(upper[dim][axis] for dim in self.dims)]) for axis in (0, 1))
-        counts = dims * (dims + 1) // 2
-        places = np.repeat(np.cumsum(dims**2) - dims**2, counts) + r * np.repeat(dims, counts) + s
-        x = Batch.split(X.flat()[places].ldexp((r != s)[:, None]), np.column_stack([counts, dims**0]))
+        dims, counts = self._matrices.dims, self._matrices.counts
+        _, upper, copies = np.unique(self._matrices.places, return_index=True, return_counts=True)
+        x = Batch.split(X.flat()[upper].ldexp(copies[:, None] - 1), np.column_stack([counts, dims**0]))
         with_odd = np.column_stack([dims, dims, 0 * dims, 0 * dims])
         return Point(x, Batch.split(X.flat(), with_odd), y, Batch.split(Y.flat(), with_odd))
 

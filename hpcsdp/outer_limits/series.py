@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -17,12 +18,14 @@ EPSILON, INFINITY = gmpy2.mpfr(-1), gmpy2.mpfr(-2)
 ROUNDING_BITS = 6
 
 
+@functools.cache
 def triangle(dim: int) -> tuple[Ints, Ints]:
     """The r and s of the entries (0, 0), (0, 1), (1, 1), (0, 2), …"""
     s, r = np.tril_indices(dim)
     return r, s
 
 
+@functools.cache
 def entry_of(dim: int) -> Ints:
     """For each (r, s), its place in the triangle."""
     r, s = triangle(dim)
