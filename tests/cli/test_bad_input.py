@@ -1,4 +1,4 @@
-"""Each kind of bad input gets one message and status 1 on every rank. As a script, this is one of the ranks."""
+"""Each kind of bad input gets one message, and status 1 on every rank. As a script, this is a rank."""
 
 import contextlib
 import gzip
