@@ -72,9 +72,9 @@ FLAGS = [
 ]
 
 
-def run(options: Options, comm: Comm, without_optimum: int = 0) -> int:
-    """`without_optimum` is the exit status for a problem that is infeasible or unbounded."""
-    from hpcsdp.cli.outer_text import closing_lines, open_account, output_content
+def run(options: Options, comm: Comm, as_sdpb: bool = False) -> int:
+    """`as_sdpb` keeps to the keys of SDPB's output file, and fails on an infeasible or unbounded problem."""
+    from hpcsdp.cli.outer_text import closing_lines, open_account, output_content, sdpb_content
     from hpcsdp.cli.outer_watch import OuterWatch
     from hpcsdp.formats.function_files import read_points
     from hpcsdp.formats.functional_files import StatedFunctional
@@ -120,10 +120,8 @@ def run(options: Options, comm: Comm, without_optimum: int = 0) -> int:
         terminal.say(f'Saving solution to "{options.out}"')
         with comm.shared_errors():
             if comm.is_root:
-                write_output(Path(options.out), content)
-    status = (
-        without_optimum if result.reason.name in ("INFEASIBLE", "UNBOUNDED") else int(not result.is_answer)
-    )
+                write_output(Path(options.out), sdpb_content(content) if as_sdpb else content)
+    status = int(as_sdpb if result.reason.name in ("INFEASIBLE", "UNBOUNDED") else not result.is_answer)
     facts = {"rounds": result.rounds, "iterations": result.iterations, "out": options.out}
     functionals = [StatedFunctional(content["y"], "z", options.out)] if "y" in content else []
     proof = prove(source, functionals, result.precision, terminal, comm) if options.verify else Proof()

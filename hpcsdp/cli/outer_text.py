@@ -17,6 +17,13 @@ from hpcsdp.outer_limits.result import OuterResult, OuterSettings
 from hpcsdp.parallel import Comm
 from hpcsdp.solver.settings import CLASSIC_MAX_COMPLEMENTARITY
 
+_SDPB_OPTIONS = """maxIterations maxRuntime maxSharedMemory checkpointInterval findPrimalFeasible
+    findDualFeasible detectPrimalFeasibleJump detectDualFeasibleJump precision precision_actual
+    dualityGapThreshold primalErrorThreshold dualErrorThreshold initialMatrixScalePrimal
+    initialMatrixScaleDual feasibleCenteringParameter infeasibleCenteringParameter stepLengthReduction
+    maxComplementarity initialCheckpointDir checkpointDir functions points out dualityGapReduction
+    meshThreshold writeSolution verbosity""".split()
+
 
 def open_account(options: Options, settings: OuterSettings, terminal: Terminal, comm: Comm) -> None:
     ranks = f"{comm.size} rank{'s' * (comm.size > 1)}"
@@ -60,6 +67,12 @@ def output_content(result: OuterResult, options: Options, settings: OuterSetting
         content["y"] = [decimal(value, decimal_digits(result.precision + EXTRA_BITS)) for value in result.z]
     echo = _options(options, settings) | {"precision_actual": str(result.precision)}
     return content | {"terminateReason": str(result.reason), "options": echo}
+
+
+def sdpb_content(content: dict[str, Any]) -> dict[str, Any]:
+    """The output with only the keys that SDPB writes. Without an optimum it still says why."""
+    kept = content | {"options": {name: content["options"][name] for name in _SDPB_OPTIONS}}
+    return {key: value for key, value in kept.items() if key != "terminateReason" or "optimal" not in kept}
 
 
 def closing_lines(result: OuterResult) -> str:

@@ -1,6 +1,8 @@
 """The command lines of SDPB's own tests, through the linked programs, against SDPB's stored outputs."""
 
 import json
+from decimal import Decimal
+from pathlib import Path
 
 import pytest
 from stored_outputs import (
@@ -39,6 +41,15 @@ def as_json(hpcsdp, tmp_path):
     return copy
 
 
+def spectrum(path):
+    """With each lambda, whose sign is arbitrary, turned so that its first component is positive."""
+    blocks = read_json(path)
+    for zero in (zero for block in blocks for zero in block["zeros"]):
+        if zero["lambda"][0].startswith("-"):
+            zero["lambda"] = [str(Decimal(value).copy_negate()) for value in zero["lambda"]]
+    return blocks
+
+
 @pytest.mark.parametrize(("case", "name", "ranks"), END_TO_END)
 def test_end_to_end(linked, as_json, cases, tmp_path, case, name, ranks):
     folder, (_, bits, extra, _) = cases / "sdpb" / case, CASES[case]
@@ -46,18 +57,7 @@ def test_end_to_end(linked, as_json, cases, tmp_path, case, name, ranks):
     skip = ["normalization.json"] * (case in ("1d", "1d-old-sampling"))
     assert_same_sdp(as_json("sdp", bits), folder / "output/sdp", skip=skip)
 
-    solve = [
-        "sdpb",
-        "--sdpDir",
-        "sdp",
-        "--outDir",
-        "out",
-        "--checkpointDir",
-        "ck",
-        "--precision",
-        bits,
-        *extra,
-    ]
+    solve = [*"sdpb --sdpDir sdp --outDir out --checkpointDir ck --precision".split(), bits, *extra]
     linked(*solve, ranks=ranks, timeout=1800)
     assert_same_solution(tmp_path / "out", folder)
     if case == "singlet-ct":  # SDPB's test runs it again, from the final checkpoint
@@ -65,6 +65,15 @@ def test_end_to_end(linked, as_json, cases, tmp_path, case, name, ranks):
         linked(*solve, ranks=ranks)
         assert read_json(tmp_path / "out/iterations.json") == []
         assert list(read_out(tmp_path / "out/out.txt").values())[:3] == list(first.values())[:3]
+
+    words = "--pmpInfo sdp/pmp_info.json --solution out --threshold 1e-10 --output spectrum.json".split()
+    linked("spectrum", *words, "--precision", bits, "--verbosity", "debug", ranks=ranks)
+    if case != "singlet-allowed":
+        ours, theirs = (spectrum(path / "spectrum.json") for path in (tmp_path, folder / "output"))
+        assert_same_json(ours, theirs, "spectrum", skip=["block_path"])
+        if len(list(folder.glob("input/*.*"))) == 1:
+            names = [[Path(block["block_path"]).name for block in blocks] for blocks in (ours, theirs)]
+            assert names[0] == names[1]
 
 
 @pytest.mark.parametrize("ranks", [None, pytest.param(2, marks=slow)])
@@ -121,3 +130,48 @@ def test_the_usage_example(linked, cases, tmp_path):
         read_out(tmp_path / "sdp.zip_out/out.txt")["primalObjective"], stored["primalObjective"], "objective"
     )
     assert (tmp_path / "sdp.zip.ck/checkpoint.h5").is_file()
+
+
+OUTER = """--precision 128 --dualityGapThreshold 1e-10 --primalErrorThreshold 1e-10 --dualErrorThreshold 1e-10
+    --initialMatrixScalePrimal 1e1 --initialMatrixScaleDual 1e1 --maxIterations 1000 --verbosity 1""".split()
+PATHS = {"functions", "points", "out", "checkpointDir", "initialCheckpointDir"}
+
+
+def assert_same_outer(ours, theirs, skip=PATHS):
+    """The optimum is known only to the gap of 1e-10, which is 33 bits."""
+    assert list(ours) == list(theirs) and set(ours["options"]) == set(theirs["options"])
+    assert_same_json(ours, theirs, "out", bits=33, skip=["options"])
+    for key in set(theirs["options"]) - skip:
+        assert ours["options"][key] == theirs["options"][key], key
+
+
+@pytest.mark.parametrize("ranks", [None, pytest.param(2, marks=slow), pytest.param(6, marks=slow)])
+def test_outer_limits(linked, cases, tmp_path, ranks):
+    folder = cases / "sdpb/outer_limits"
+    linked("pmp2functions", 128, cases / "sdpb/1d-old-sampling/input/pmp.json", "functions.json")
+    functions = read_json(tmp_path / "functions.json"), read_json(folder / "functions_orig.json")
+    assert_same_json(*functions, "functions", bits=64)
+    linked(
+        "outer_limits",
+        "--functions",
+        "functions.json",
+        "--points",
+        folder / "points.json",
+        *OUTER,
+        ranks=ranks,
+    )
+    assert_same_outer(read_json(tmp_path / "functions_out.json"), read_json(folder / "out_orig.json"))
+
+
+@slow
+@pytest.mark.parametrize("name", ["toy_functions", "toy_damped"])
+def test_outer_limits_toys(linked, cases, tmp_path, name):
+    folder = cases / "sdpb/outer_limits/toy"
+    if name == "toy_damped":
+        linked("pmp2functions", 128, folder / "toy_damped.json", "toy.json")
+    else:
+        (tmp_path / "toy.json").write_bytes((folder / "toy_functions.json").read_bytes())
+    linked("outer_limits", "--functions", "toy.json", "--points", folder / f"{name}_points.json", *OUTER)
+    # The stored file is from a version in which maxSharedMemory had another default.
+    stored = read_json(folder / "toy_functions_out_orig.json")
+    assert_same_outer(read_json(tmp_path / "toy_out.json"), stored, PATHS | {"maxSharedMemory"})
