@@ -297,8 +297,10 @@ def functions(folder):
 
 @target
 def solution(folder):
-    """What is read back from an output folder."""
+    """What is read back from the outputs of hpcsdp and SDPB."""
+    from hpcsdp.formats.functional_files import read_functionals
     from hpcsdp.formats.matrix_text import read_matrix
+    from hpcsdp.formats.operator_files import read_operators
     from hpcsdp.formats.spectrum_files import StoredFunctional, read_ending
     from hpcsdp.pmp import BlockShape
 
@@ -312,6 +314,21 @@ def solution(folder):
         (
             [b'{"c_minus_By": [["1", "0.5e-3"]]}'],
             reading(path, lambda: StoredFunctional(path, [BlockShape(1, 2)]).block(0, 64)),
+        ),
+        (
+            [
+                b"2 1\n1\n-0.5\n",
+                ending + b"y = {1, -2.5e-3};\nx = {1};\n",
+                b'{"optimal": "1", "y": ["1", "2"]}',
+            ],
+            reading(path, lambda: read_functionals(path)),
+        ),
+        (
+            [
+                b'[{"block_path": "a", "zeros": [{"zero": "1.5", "lambda": ["0.5"]}], "error": "0"}]',
+                b'{"operators": [{"spin": 2, "dimension": 3, "ope_squared": 1}], "atInfinity": {"a": "1"}}',
+            ],
+            reading(path, lambda: read_operators(path, [("even", 0, real(1, 64))])),
         ),
     )
 
