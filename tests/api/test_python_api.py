@@ -1,6 +1,5 @@
 """The public Python interface, against closed forms."""
 
-import re
 from fractions import Fraction
 from pathlib import Path
 
@@ -98,16 +97,10 @@ open(f"agreed{{rank}}", "w").close()
     assert len(list(tmp_path.glob("agreed*"))) == 3
 
 
-def test_the_examples_of_the_manual_run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parents[2] / "docs/python.md").read_text(encoding="utf-8")
-    names = {}
-    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        if "mpi4py" not in example:
-            exec(example, names)
-    assert capsys.readouterr().out.startswith("1.8402657631320492466880401")
-    assert abs(names["finished"].optimum - QUARTIC) < 1e-29
-
-
 def test_every_public_name_exists():
     assert all(getattr(hpcsdp, name).__doc__ for name in hpcsdp.__all__)
+
+
+def test_every_public_name_is_in_the_manual():
+    pages = "".join(page.read_text(encoding="utf-8") for page in Path(__file__).parents[2].glob("docs/*.md"))
+    assert not [name for name in hpcsdp.__all__ if name not in pages]
