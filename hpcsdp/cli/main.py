@@ -7,6 +7,8 @@ so that `--help` answers at once.
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -55,6 +57,8 @@ def run_command(
     """Run the command in a module, which messages call by `title`."""
     # One thread a rank. Said before numpy loads, this also spares it starting a pool.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting every module's objects on the way out would add a tenth to a small solve.
+    atexit.register(gc.freeze)
     command = importlib.import_module(module)
     if "-h" in words or "--help" in words:
         return job.answer(usage.command_help(title, command.__doc__ or "", command.FLAGS))

@@ -111,7 +111,7 @@ class Constraints:
         U = self._pairings(first)
         W = U if second is first else self._pairings(second)
         out = Batch.zeros(self.vector_shapes[:, [0, 0]], self.precision)
-        for weight in np.unique(self._terms[:, -1]).tolist():
+        for weight in sorted(set(self._terms[:, -1].tolist())):
             j, points, base, row, column, a, b, c, d, _ = self._terms[self._terms[:, -1] == weight].T
             parts = out.select(j).window(row * points, column * points, points, points)
             parts.accumulate(_ordered(U, base, a, b), _ordered(W, base, c, d), weight)

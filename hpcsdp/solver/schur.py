@@ -64,7 +64,7 @@ class SchurSystem:
     def _place_lifts(self) -> tuple[list[_Lifts], int]:
         """The columns of U follow those of B in the order of the blocks, whichever ranks hold them."""
         sdp, lifts = self._program.sdp, self.factors.lifts
-        mine = {j: lifts[lifts[:, 0] == j] for j in np.unique(lifts[:, 0]).tolist()}
+        mine = {j: lifts[lifts[:, 0] == j] for j in sorted(set(lifts[:, 0].tolist()))}
         counts = self._comm.allgather([(sdp.blocks[j].index, len(found)) for j, found in mine.items()])
         size, places = sdp.variables, {}
         for block, count in sorted(pair for part in counts for pair in part):
