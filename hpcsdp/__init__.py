@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hpcsdp.analysis.verification import Verification  # noqa: F401
     from hpcsdp.api import Solution, Solver, load, solve  # noqa: F401
+    from hpcsdp.api.models import bound, check  # noqa: F401
     from hpcsdp.api.navigating import Navigator  # noqa: F401
     from hpcsdp.api.outer import solve_outer  # noqa: F401
     from hpcsdp.api.spectra import spectrum  # noqa: F401
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "analysis.verification": ("Verification",),
     "api": ("Solution", "Solver", "load", "solve"),
+    "api.models": ("bound", "check"),
     "api.navigating": ("Navigator",),
     "api.outer": ("solve_outer",),
     "api.spectra": ("spectrum",),

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from answering import answer, refusal  # noqa: F401
 from launching import ENVIRONMENT, LAUNCHER, OPEN_MPI, launch, on_ranks  # noqa: F401
 
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from hpcsdp.cft.crossing import Crossing
+from hpcsdp.cft.truncation import spin_ranges
 from hpcsdp.mp import Matrix
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.pmp.normalization import z_from_y
@@ -53,6 +55,15 @@ def failures(crossing: Crossing, result: Result, comm: Comm) -> list[Failure]:
             if (x := next(violations(matrix), None)) is not None:
                 found.append(Failure(name, spin, gap + Fraction(int(x.p), int(x.q))))
     return sorted(sum(comm.allgather(found), []), key=lambda failure: (failure.spin, failure.sector))
+
+
+def warning(found: Sequence[Failure]) -> str:
+    """What to tell of some failures, without a full stop."""
+    first, spins = found[0], spin_ranges(sorted({failure.spin for failure in found}))
+    return (
+        f"the functional is negative at spins that were left out: {spins} (first in sector {first.sector}, "
+        f"at dimension {float(first.dimension):.6g})"
+    )
 
 
 def _integers(rows: Matrix) -> list[Any]:

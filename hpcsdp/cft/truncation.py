@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from hpcsdp.errors import InputError
@@ -63,6 +63,13 @@ class Truncation:
         for spin in chosen:
             _require("a spin", spin, 0, MAX_SPIN)
         return cls(derivatives, kappa, order, chosen, precision)
+
+
+def spin_ranges(spins: Sequence[int]) -> str:
+    """Ascending spins as `--spins` takes them."""
+    starts = [spin for spin in spins if spin - 1 not in spins]
+    ends = [spin for spin in spins if spin + 1 not in spins]
+    return ",".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True))
 
 
 def _defaults(derivatives: int) -> tuple[int, int, list[int]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from hpcsdp.cft.bounds import Bracket, bisect, gap_floor
@@ -18,6 +18,12 @@ from hpcsdp.solver import Observer, Result, Settings, Snapshot, Solver, StepRepo
 
 # The classic method needs these to stop at a verdict.
 FOR_VERDICTS = {"find_primal_feasible": True, "find_dual_feasible": True}
+
+
+def lean(start: Snapshot) -> Snapshot:
+    """A hot start at the bits that its run was working with: the next run works with as many as it has."""
+    bits = max((point.X.precision for point in start.points.values()), default=start.point.X.precision)
+    return replace(start, point=start.point.at(bits))
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,7 @@ class Judge(Observer):
             except NumericalError:
                 result = None
             if result is not None and settled(result):
-                self._start, self._shapes = result.hot_start, problem.shapes
+                self._start, self._shapes = lean(result.hot_start), problem.shapes
                 break
         return result
 

@@ -80,15 +80,10 @@ def solve_problem(problem: CrossingProblem, settings: Settings, options: Options
 
 def report_failures(found: Sequence[Failure], terminal: Terminal) -> dict[str, Any]:
     """Warn of omitted spins on which a functional fails, and give what `--json` says of them."""
-    from hpcsdp.cli.model_flags import spin_ranges
+    from hpcsdp.cft.omitted import warning
 
     if found:
-        first, spins = found[0], sorted({failure.spin for failure in found})
-        terminal.warn(
-            f"the functional is negative at spins that were left out: {spin_ranges(spins)} (first in sector "
-            f"{first.sector}, at dimension {float(first.dimension):.6g}). Add spins with --spins before "
-            "relying on this result."
-        )
+        terminal.warn(f"{warning(found)}. Add spins with --spins before relying on this result.")
     else:
         terminal.say("The functional is also positive on the omitted spins that were tested.")
     places = [{"sector": f.sector, "spin": f.spin, "dimension": f"{float(f.dimension):.12g}"} for f in found]

@@ -119,6 +119,7 @@ def model_facts(model: Model, truncation: Truncation) -> dict[str, Any]:
 def describe(crossing: Crossing, varied: Sequence[str] = ()) -> str:
     """Two lines on the set-up, without the values of the `varied` parameters."""
     from hpcsdp.cft.equations import text
+    from hpcsdp.cft.truncation import spin_ranges
 
     model, cut = crossing.model, crossing.truncation
     fixed = [f"{name} = {text(value)}" for name, value in crossing.point.items() if name not in varied]
@@ -128,13 +129,6 @@ def describe(crossing: Crossing, varied: Sequence[str] = ()) -> str:
         f"lambda {cut.derivatives} ({crossing.components} components), kappa {cut.kappa}, "
         f"spins {spin_ranges(cut.spins)}"
     )
-
-
-def spin_ranges(spins: Sequence[int]) -> str:
-    """Ascending spins as `--spins` takes them."""
-    starts = [spin for spin in spins if spin - 1 not in spins]
-    ends = [spin for spin in spins if spin + 1 not in spins]
-    return ",".join(f"{a}-{b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True))
 
 
 def point_facts(crossing: Crossing, varied: Sequence[str] = ()) -> dict[str, Any]:

@@ -13,9 +13,10 @@ from hpcsdp.cft.grid import Values
 from hpcsdp.cft.omitted import Failure, failures
 from hpcsdp.cft.ope import OpeBound
 from hpcsdp.cft.scanning import Finding
+from hpcsdp.cft.truncation import spin_ranges
 from hpcsdp.cft.verdicts import FOR_VERDICTS, Judge
 from hpcsdp.cli.flags import Options
-from hpcsdp.cli.model_flags import model_settings, spin_ranges
+from hpcsdp.cli.model_flags import model_settings
 from hpcsdp.cli.ope_flags import bounded_quantity, ope_bound_of, ope_point
 from hpcsdp.errors import InputError
 from hpcsdp.formats import scan_plots

@@ -1,0 +1,116 @@
+"""One evaluation of a navigator, and how accurate it must be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import gmpy2
+
+from hpcsdp.cft.equations import text
+from hpcsdp.mp import Real, decimal, real
+from hpcsdp.navigator.families import Values
+
+_DIGITS = 40
+# A value may be off by this much of the difference that it is needed for.
+_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Call:
+    """The navigator lies within `error` of `value`. Derivatives are in the parameters that vary.
+
+    The value is −∞ where the point is allowed with no finite value, and NaN after a `failure`.
+    """
+
+    point: Values
+    value: Real
+    error: Real
+    gradient: tuple[Real, ...] | None = None
+    hessian: tuple[tuple[Real, ...], ...] | None = None
+    failure: str = ""
+    iterations: int = 0
+    seconds: float = 0.0
+    solver_seconds: float = 0.0  # in iterations alone
+
+    @classmethod
+    def unbounded(cls, point: Values) -> Call:
+        return cls(point, gmpy2.inf(-1), gmpy2.zero())
+
+    @classmethod
+    def failed(cls, point: Values, failure: str) -> Call:
+        return cls(point, gmpy2.nan(), gmpy2.zero(), failure=failure)
+
+    @property
+    def verdict(self) -> str:
+        """What the sign says: allowed, excluded or undecided."""
+        return (
+            "allowed" if self.value < -self.error else "excluded" if self.value > self.error else "undecided"
+        )
+
+    def facts(self) -> dict[str, Any]:
+        """For JSON, with reals as strings and None for a value that is not finite."""
+        return {
+            "point": [text(value) for value in self.point],
+            "value": _written(self.value) if gmpy2.is_finite(self.value) else None,
+            "error": decimal(self.error, 3),
+            "verdict": self.verdict,
+            "gradient": _written(self.gradient),
+            **({"hessian": _written(self.hessian)} if self.hessian else {}),
+            **({"failure": self.failure} if self.failure else {}),
+            "iterations": self.iterations,
+            "seconds": round(self.seconds, 3),
+            "solver_seconds": round(self.solver_seconds, 3),
+        }
+
+    @classmethod
+    def from_facts(cls, facts: Mapping[str, Any]) -> Call:
+        point, failure = tuple(map(Fraction, facts["point"])), str(facts.get("failure", ""))
+        costs = int(facts["iterations"]), float(facts["seconds"]), float(facts["solver_seconds"])
+        if facts["value"] is None:
+            return cls(
+                point, gmpy2.nan() if failure else gmpy2.inf(-1), gmpy2.zero(), None, None, failure, *costs
+            )
+        numbers = (_read(facts.get(key)) for key in ("value", "error", "gradient", "hessian"))
+        value, error, gradient, hessian = numbers
+        return cls(point, value, error, gradient, hessian, failure, *costs)
+
+
+def _written(numbers: Any) -> Any:
+    if isinstance(numbers, tuple):
+        return [_written(number) for number in numbers]
+    return None if numbers is None else decimal(numbers, _DIGITS)
+
+
+def _read(texts: Any) -> Any:
+    if isinstance(texts, list):
+        return tuple(map(_read, texts))
+    return None if texts is None else real(texts, 128)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A search compares the value with `reference`, from which it expects it to differ by `change`.
+
+    A solution that stops early is that of a slightly smoothed navigator, whose gradient serves as well. With
+    `prove`, a negative value counts only from a primal feasible point.
+    """
+
+    reference: float | None = None
+    change: float = 0.0
+    ceiling: float = math.inf
+    prove: bool = False
+
+    def allows(self, value: float, error: float, is_primal_feasible: bool) -> bool:
+        if self.prove and value < 0 and not is_primal_feasible:
+            return False
+        size = (
+            (self.change or abs(value))
+            if self.reference is None
+            else max(self.change, abs(value - self.reference))
+        )
+        # The sign must be sure too, and the distance from the ceiling, which a search divides by.
+        return error <= min(_SHARE * min(size, abs(self.ceiling - value)), abs(value) / 4)

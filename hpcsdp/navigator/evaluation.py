@@ -1,0 +1,143 @@
+"""From a point to a call: build the problem, solve it from the nearest solution, and differentiate."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hpcsdp.analysis.frames import Frame
+from hpcsdp.cft.verdicts import lean
+from hpcsdp.errors import InputError, NumericalError
+from hpcsdp.formats.checkpoint import Checkpoints
+from hpcsdp.mp import one_blas_thread
+from hpcsdp.navigator.calls import Accuracy, Call
+from hpcsdp.navigator.derivatives import Derivatives
+from hpcsdp.navigator.families import Family, Values
+from hpcsdp.navigator.watch import Watch, estimate
+from hpcsdp.parallel.comm import Comm
+from hpcsdp.pmp import Program, Sdp
+from hpcsdp.solver import Observer, Result, Settings, Snapshot, TerminateReason, driver
+from hpcsdp.solver.adaptive.precision import PrecisionExhausted
+
+# Solutions kept as hot starts: a line search goes back and forth among about so many points.
+_KEPT = 3
+# A checkpoint is only the hot start of a resumed search, so short calls do not each pay for one.
+_SAVE_SECONDS = 60
+_ROUNDED = (
+    "the problem is built in double precision from its parameters, so the gradient is good to about 1e-10 "
+    "and the Hessian to 1e-6. Keep to the type of the arguments for more."
+)
+
+
+class Interrupted(Exception):
+    """`interrupt` asked for the end in the middle of a solve."""
+
+
+class Evaluator:
+    """All is collective. `interrupt` is asked before each iteration, and must agree on all ranks."""
+
+    def __init__(self, family: Family, settings: Settings, comm: Comm, warn: Callable[[str], None]) -> None:
+        self.family, self.settings, self.comm, self.warn = family, settings, comm, warn
+        self.interrupt: Callable[[], bool] = lambda: False
+        self.observers: list[Observer] = []
+        self.checkpoints: Path | None = None
+        self.scales = np.ones(len(family.parameters))  # of the parameters, for telling which start is nearest
+        self._starts: dict[Values, tuple[object, Snapshot]] = {}
+        self._precision, self._saved = family.precision, -math.inf
+        self._coarse: bool | None = None
+        self.last: tuple[Values, Result] | None = None  # the last call, if it had a finite value
+
+    def __call__(
+        self, point: Values, axes: Sequence[int], hessian: bool = False, accuracy: Accuracy | None = None
+    ) -> Call:
+        """Without an accuracy, the solve goes to the thresholds of the settings."""
+        began, watch, self.last = time.monotonic(), Watch(accuracy, self.interrupt), None
+        try:
+            with one_blas_thread():
+                call = self._evaluate(point, axes, hessian, watch)
+        except NumericalError as error:
+            call = Call.failed(point, str(error))
+        seconds = time.monotonic() - began
+        return replace(call, iterations=watch.iterations, seconds=seconds, solver_seconds=watch.seconds)
+
+    def _evaluate(self, point: Values, axes: Sequence[int], hessian: bool, watch: Watch) -> Call:
+        with self.comm.shared_errors():
+            problem = self.family.problem(point)
+        if problem is None:
+            return Call.unbounded(point)
+        result = self._solve(problem, point, watch)
+        if result.reason is TerminateReason.INFEASIBLE:
+            return Call.unbounded(point)
+        if result.reason is not TerminateReason.OPTIMAL:
+            return Call.failed(point, f"the solver stopped with: {result.reason}")
+        self._keep(point, result)
+        self.last = point, result
+        if hessian or watch.accuracy is None:
+            watch.centre(needed=hessian)
+        solver, frame = watch.solver, Frame(problem, watch.solver.sdp)
+        if self._coarse is None:
+            with self.comm.shared_errors():
+                rounded = self.family.is_rounded(point, frame)
+            self._coarse = any(self.comm.allgather(rounded))
+            if self._coarse:
+                self.warn(_ROUNDED)
+        derivatives = Derivatives(self.family, point, frame, solver.point, axes, self._coarse)
+        table = tuple(map(tuple, derivatives.hessian(solver.response))) if hessian else None
+        return Call(point, *estimate(solver), tuple(derivatives.gradient), table)
+
+    def _solve(self, problem: Program, point: Values, watch: Watch) -> Result:
+        """A rough solve is tried at the family's own precision, unless one is set or that has run out."""
+        if watch.accuracy and self._precision and self.settings.precision == "auto":
+            try:
+                return self._run(problem, point, replace(self.settings, precision=self._precision), watch)
+            except PrecisionExhausted:
+                self._precision = None
+        return self._run(problem, point, self.settings, watch)
+
+    def _run(self, problem: Program, point: Values, settings: Settings, watch: Watch) -> Result:
+        with ExitStack() as stack:
+            observers, saving = [watch, *self.observers], None
+            if self.checkpoints:
+                due = self.comm.bcast(time.monotonic() - self._saved > _SAVE_SECONDS)
+                saving = Checkpoints(self.checkpoints, self.comm, final=due, warn=self.warn)
+                observers.append(stack.enter_context(saving))
+
+            def start(sdp: Sdp) -> Snapshot | None:
+                fitting = [other for other, (shape, _) in self._starts.items() if shape == _shape(sdp)]
+                if fitting:
+                    return self._starts[min(fitting, key=lambda other: self._distance(point, other))][1]
+                return _saved_start(saving, sdp) if saving and not self._starts else None
+
+            result = driver.solve(problem, settings, self.comm, start, observers)
+            if saving and saving.saved:
+                self._saved = time.monotonic()
+        if result.reason is TerminateReason.SIGNAL:
+            raise Interrupted
+        return result
+
+    def _distance(self, first: Values, second: Values) -> float:
+        return float(np.linalg.norm((np.array(first, float) - np.array(second, float)) / self.scales))
+
+    def _keep(self, point: Values, result: Result) -> None:
+        self._starts[point] = _shape(result.sdp), lean(result.hot_start)
+        if len(self._starts) > _KEPT:
+            del self._starts[max(self._starts, key=lambda other: self._distance(point, other))]
+
+
+def _shape(sdp: Sdp) -> object:
+    return sdp.variables, list(sdp.shapes)
+
+
+def _saved_start(checkpoints: Checkpoints, sdp: Sdp) -> Snapshot | None:
+    """A checkpoint only saves time here, so one that does not fit is passed over."""
+    try:
+        start = checkpoints.start(sdp)
+    except InputError:
+        return None
+    return start if start is None or start.state else lean(start)

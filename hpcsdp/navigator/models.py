@@ -1,0 +1,163 @@
+"""The two navigators of a bootstrap model (arXiv:2104.09518, section 2).
+
+Both are the least λ for which identity + λ·M + Σ (allowed vectors) = 0 has a solution. By duality that is the
+largest α·identity over the functionals that are positive on all allowed vectors and have α·M = −1.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from hpcsdp.analysis.frames import Frame
+from hpcsdp.analysis.sensitivity import Data
+from hpcsdp.cft import Crossing, Model, Truncation
+from hpcsdp.cft.diagonal import radius
+from hpcsdp.cft.free_fields import FreeOperator
+from hpcsdp.cft.model import evaluate
+from hpcsdp.cft.problem import CrossingProblem
+from hpcsdp.errors import InputError
+from hpcsdp.mp import Matrix, context, real
+from hpcsdp.navigator.families import PROBES, Family, Ranges, Values, probed
+from hpcsdp.pmp import DampedRational
+from hpcsdp.pmp.bases import powers
+
+KINDS = ("gff", "sigma")
+_ISING_BOX = {"delta_sigma": ("0.51", "0.53"), "delta_epsilon": ("1.3", "1.5"), "theta": ("0.8", "1.1")}
+
+
+class ModelFamily(Family):
+    """The default kind is GFF, or Σ for a model that does not state its generalised free fields."""
+
+    def __init__(
+        self, model: Model, truncation: Truncation, kind: str | None = None, cache: str | Path | None = None
+    ) -> None:
+        self.model, self.truncation, self.cache = model, truncation, cache
+        self.parameters, self.precision = tuple(model.parameters), truncation.precision
+        self.kind = kind or ("gff" if model.free_fields else "sigma")
+        if self.kind not in KINDS:
+            raise InputError(f"there is no navigator {kind!r}, only {' and '.join(KINDS)}.")
+        if self.kind == "gff" and not model.free_fields:
+            raise InputError(
+                f"{model.name} does not state its generalised free fields: use the navigator sigma."
+            )
+        self.ceiling = 1.0 if self.kind == "gff" else math.inf
+
+    def crossing(self, point: Values) -> Crossing:
+        return Crossing(self.model, point, self.truncation, self.cache)
+
+    def problem(self, point: Values) -> CrossingProblem | None:
+        return self._problem(self.crossing(point), None)
+
+    def nearby(self, point: Values, frame: Frame) -> Data:
+        assert isinstance(frame.program, CrossingProblem)
+        problem = self._problem(self.crossing(point), frame.program)
+        assert problem is not None
+        return frame.data_as_sampled(problem)
+
+    def _problem(self, crossing: Crossing, like: CrossingProblem | None) -> CrossingProblem | None:
+        if self.kind == "sigma":
+            return crossing.problem(crossing.identity, functools.partial(inner_vector, crossing), like=like)
+        operators = forbidden(crossing) if like is None else _followed(forbidden(like.crossing), crossing)
+        if not operators:
+            return None
+        return crossing.problem(crossing.identity, lambda bits: -_total(crossing, operators, bits), like=like)
+
+    def is_rounded(self, point: Values, frame: Frame) -> bool:
+        points = [
+            dict(zip(self.parameters, probed(point, step), strict=True)) for step in (Fraction(0), *PROBES)
+        ]
+        for value in self.model.values():
+            here, far, near = (evaluate(value, at) for at in points)
+            if abs((far - here) / PROBES[0] - (near - here) / PROBES[1]) > 1e-5:
+                return True
+        return False
+
+    def setup(self) -> dict[str, Any]:
+        return {"model": self.model.signature, "navigator": self.kind, **asdict(self.truncation)}
+
+    def box(self, start: Values) -> Ranges:
+        """A built-in model's usual region, widened to hold the start, and cut off where unitarity ends."""
+        ranges, least = [], (self.model.dim - 2) / 2
+        for name, value, (low, high) in zip(self.parameters, start, super().box(start), strict=True):
+            if self.model.name == "ising3d" and self.model.dim == 3 and name in _ISING_BOX:
+                low, high = map(Fraction, _ISING_BOX[name])
+            elif name in self.model.externals.values():
+                low, high = least + Fraction(1, 1000), value + max(value - least, Fraction(1, 10))
+            elif name == "gap":
+                low, high = least + Fraction(1, 10), max(2 * value, self.model.dim + 1)
+            margin = (high - low) / 4 * (not low <= value <= high)
+            ranges.append((min(low, value - margin), max(high, value + margin)))
+        return [(self._lowest_valid(start, axis, low), high) for axis, (low, high) in enumerate(ranges)]
+
+    def _lowest_valid(self, start: Values, axis: int, low: Fraction) -> Fraction:
+        for share in range(64, 0, -1):
+            value = start[axis] + (low - start[axis]) * share / 64
+            try:
+                self.model.point([*start[:axis], value, *start[axis + 1 :]])
+            except InputError:
+                continue
+            return value
+        return start[axis]
+
+
+def forbidden(crossing: Crossing) -> list[FreeOperator]:
+    """The generalised free operators that lie below their gaps."""
+    highest = max((crossing.gap(*channel) for channel in crossing.model.gaps), default=0)
+    return [op for op in crossing.free_spectrum(highest) if op.dimension < crossing.gap(op.sector, op.spin)]
+
+
+def _followed(operators: Sequence[FreeOperator], crossing: Crossing) -> list[FreeOperator]:
+    """The same operators at a nearby point, even if one has crossed its gap on the way."""
+    spectrum = crossing.free_spectrum(max(op.dimension for op in operators) + 1)
+    return [
+        min(
+            (
+                new
+                for new in spectrum
+                if (new.sector, new.spin, new.direction) == (op.sector, op.spin, op.direction)
+            ),
+            key=lambda new: abs(new.dimension - op.dimension) + abs(new.weight - op.weight),
+        )
+        for op in operators
+    ]
+
+
+def _total(crossing: Crossing, operators: Sequence[FreeOperator], precision: int) -> Matrix:
+    parts = [
+        crossing.vector(op.sector, op.spin, op.dimension, precision, direction=op.direction) * op.weight
+        for op in operators
+    ]
+    return sum(parts[1:], parts[0])
+
+
+def inner_vector(crossing: Crossing, precision: int) -> Matrix:
+    """−M for the Σ navigator: the sum of 4^−Δ·Tr V(Δ) over every continuum, at Δ = gap + 1/2, 3/2, ….
+
+    Each continuum gets more points than a positive polynomial of its degree can have double zeros. So no
+    positive functional vanishes on the sum, which is to say that it lies strictly inside the cone.
+    """
+    total = Matrix.zeros(crossing.components, 1, precision)
+    for name, vectors in crossing.sectors.items():
+        for spin in vectors.spins:
+            gap = crossing.gap(name, spin)
+            moments = _moments(tuple(vectors.poles(spin)), gap, vectors.degree(spin), precision)
+            for (r, s), entry in vectors.polynomials(spin, gap, precision).items():
+                if r == s:
+                    total.accumulate(entry @ moments)
+    return total
+
+
+@functools.lru_cache(maxsize=512)
+def _moments(poles: tuple[Fraction, ...], gap: Fraction, degree: int, precision: int) -> Matrix:
+    """The column that takes a polynomial in Δ − gap to its weighted sum over the points."""
+    points = Matrix.from_floats([k + 0.5 for k in range(degree // 2 + 1)], precision)
+    with context(precision):
+        r = radius(precision)
+        weights = DampedRational(r ** real(gap, precision), [pole - gap for pole in poles], r).values(points)
+    return powers(points, weights, degree + 1).T @ Matrix.column([1] * points.rows, precision)

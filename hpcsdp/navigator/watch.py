@@ -1,0 +1,62 @@
+"""Watching one solve of a navigator: its work, its error, and whether it is accurate enough to stop."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from hpcsdp.analysis.sensitivity import CENTRED
+from hpcsdp.errors import NumericalError
+from hpcsdp.mp import Real, context
+from hpcsdp.navigator.calls import Accuracy
+from hpcsdp.solver import Observer, Snapshot, Solver, StepReport, TerminateReason
+from hpcsdp.solver.termination import Thresholds
+
+
+def estimate(solver: Solver) -> tuple[Real, Real]:
+    """The optimum and its error, from the solver's present point. Collective.
+
+    The error is Tr(XY), which is the duality gap of a feasible point, and what residues may cancel of that.
+    """
+    program, point, now = solver.program, solver.point, solver.residues
+    with context(program.precision):
+        terms = program.inner(point.x, now.d), point.y.dot(now.p), program.inner(point.Y, now.P)
+        return now.dual_objective, now.mu * program.dimension + max(map(abs, terms))
+
+
+class Watch(Observer):
+    """Without an `accuracy`, the solve goes to the thresholds of its settings."""
+
+    solver: Solver
+
+    def __init__(self, accuracy: Accuracy | None, interrupt: Callable[[], bool]) -> None:
+        self.accuracy, self._interrupt = accuracy, interrupt
+        self.iterations, self.seconds = 0, 0.0
+
+    def on_start(self, solver: Solver) -> None:
+        self.solver = solver
+
+    def interrupt(self, solver: Solver) -> TerminateReason | None:
+        if self.accuracy:
+            value, error = map(float, estimate(solver))
+            proved = solver.residues.primal_error < Thresholds(solver.settings, solver.sdp.precision).primal
+            if self.accuracy.allows(value, error, proved):
+                return TerminateReason.OPTIMAL
+        return TerminateReason.SIGNAL if self._interrupt() else None
+
+    def on_step(self, solver: Solver, report: StepReport) -> None:
+        self.iterations += 1
+        self.seconds += report.iteration_time
+
+    def centre(self, needed: bool) -> None:
+        """Off the central path a gradient has half the digits of the value, and a Hessian none."""
+        if self.solver.settings.method != "adaptive":
+            settings = replace(self.solver.settings, method="adaptive")
+            self.solver = Solver(self.solver.sdp, settings, Snapshot(self.solver.point))
+        began, before = time.monotonic(), self.solver.iterations
+        centred = self.solver.centre(CENTRED)
+        self.iterations += self.solver.iterations - before
+        self.seconds += time.monotonic() - began
+        if needed and not centred:
+            raise NumericalError("the solution could not be centred for a Hessian. Try a higher precision.")
