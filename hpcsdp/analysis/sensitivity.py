@@ -33,6 +33,11 @@ class Data:
     def of(cls, sdp: Sdp) -> Data:
         return cls(sdp.constant, sdp.b, [(block.c, block.B) for block in sdp.blocks])
 
+    def on(self, y: Matrix) -> tuple[Real, list[Matrix]]:
+        """The objective at y, and c − B·y for each block."""
+        with context(y.precision):
+            return self.constant + self.b.dot(y), [c - B @ y for c, B in self.rows]
+
 
 @dataclass(frozen=True)
 class Change:

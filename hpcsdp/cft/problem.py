@@ -83,10 +83,22 @@ class CrossingProblem(Problem):
         eliminate = self._elimination(precision)
         for index in indices:
             shape, entries = self.shapes[index], self._entries(index, precision)
-            sampler = _kept_sampling if shape.points <= _KEPT_POINTS else _sampling
-            sampling, table, even, odd = sampler(self._prefactor(index, precision), shape, precision)
+            sampling, table, even, odd = self._sampling(index, precision)
             c, B = eliminate(Matrix.vstack([table @ entry.T for entry in entries.values()]))
             yield SdpBlock(index, shape, even, odd, c, -B), sampling
+
+    def on(self, y: Matrix, indices: Sequence[int]) -> tuple[Real, list[Matrix]]:
+        """The objective at y, and c − B·y for some blocks, at a fraction of the cost of B."""
+        precision, slacks = y.precision, []
+        z = self._elimination(precision).z(y)
+        for index in indices:
+            table, entries = self._sampling(index, precision)[1], self._entries(index, precision, z)
+            slacks.append(Matrix.vstack([table @ entry.T for entry in entries.values()]))
+        return self.vectors(precision)[0].dot(z), slacks
+
+    def _sampling(self, index: int, precision: int) -> tuple[Sampling, Matrix, Matrix, Matrix]:
+        sampler = _kept_sampling if self.shapes[index].points <= _KEPT_POINTS else _sampling
+        return sampler(self._prefactor(index, precision), self.shapes[index], precision)
 
     def _elimination(self, precision: int) -> Elimination:
         elimination = Elimination(self.vectors(precision)[1])
@@ -94,11 +106,12 @@ class CrossingProblem(Problem):
             elimination.pivot = pivot(self._frame.vectors(precision)[1])
         return elimination
 
-    def _entries(self, index: int, precision: int) -> Entries:
-        channel = self.channels[index]
-        if channel.isolated:
-            return self.crossing.contracted(self.crossing.model.isolated[channel.isolated], precision)
-        return self.crossing.sectors[channel.sector].polynomials(channel.spin, channel.offset, precision)
+    def _entries(self, index: int, precision: int, z: Matrix | None = None) -> Entries:
+        channel, crossing = self.channels[index], self.crossing
+        if not channel.isolated:
+            return crossing.sectors[channel.sector].polynomials(channel.spin, channel.offset, precision, z)
+        entries = crossing.contracted(crossing.model.isolated[channel.isolated], precision)
+        return entries if z is None else {pair: z.T @ entry for pair, entry in entries.items()}
 
     def _prefactor(self, index: int, precision: int) -> DampedRational:
         channel = (self._frame or self).channels[index]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
@@ -20,6 +21,9 @@ from hpcsdp.mp import Matrix
 Entries = dict[tuple[int, int], Matrix]
 # Δ₁₂, Δ₃₄, the power of v, and the sign of F.
 _Kind = tuple[Fraction, Fraction, Fraction, str]
+# Small tables are kept for the next point, which shares them if it has the same gaps and differences Δ₁₂.
+_KEPT_TERMS = 64
+_kept_radial = functools.lru_cache(maxsize=128)(Blocks.radial)
 
 
 class SectorVectors:
@@ -41,6 +45,8 @@ class SectorVectors:
         self.starts = [0, *np.cumsum(sizes).tolist()]
         self.spins = tuple(filter(sector.has_spin, truncation.spins))
         self._maps: dict[tuple[_Kind, int], Matrix] = {}
+        self._functional: Matrix | None = None
+        self._rows: dict[tuple[int, _Kind], Matrix] = {}
 
     def poles(self, spin: int) -> list[Fraction]:
         return kept_positions(self.dim, spin, self.truncation.kappa, self.even)
@@ -63,7 +69,7 @@ class SectorVectors:
                 radial[a, b] = self._over_all_poles(blocks, spin, offset, terms).T
             rows = slice(self.starts[equation], self.starts[equation + 1])
             if functional is not None:
-                value, rows = functional[rows].T @ self._map(kind, blocks) @ radial[a, b], slice(1)
+                value, rows = self._row(equation, kind, blocks, functional) @ radial[a, b], slice(1)
             elif (value := functions.get(kind)) is None:
                 value = functions[kind] = self._map(kind, blocks) @ radial[a, b]
             factor = -term.factor if term.alternating and spin % 2 else term.factor
@@ -74,8 +80,7 @@ class SectorVectors:
         """What the unit operator adds through this sector."""
         out, weights = Matrix.zeros(self.starts[-1], 1, precision), list(map(fraction, self.sector.identity))
         for equation, (r, s), term in self.terms if weights else ():
-            _, _, exponent, sign = self._kind(term)
-            constant = taylor.crossing_map(exponent, sign, self.truncation.derivatives, precision)[:, 0]
+            constant = self._crossing(self._kind(term), precision)[:, 0]
             factor = term.factor * weights[r] * weights[s] * (1 + (r != s))
             out[self.starts[equation] : self.starts[equation + 1]].accumulate(constant * factor)
         return out
@@ -83,9 +88,21 @@ class SectorVectors:
     def _map(self, kind: _Kind, blocks: Blocks) -> Matrix:
         """From a block's radial derivatives to the Taylor coefficients of F. It serves every spin."""
         if (key := (kind, blocks.precision)) not in self._maps:
-            crossing = taylor.crossing_map(*kind[2:], self.truncation.derivatives, blocks.precision)
-            self._maps[key] = crossing @ blocks.casimir
+            self._maps[key] = self._crossing(kind, blocks.precision) @ blocks.casimir
         return self._maps[key]
+
+    def _row(self, equation: int, kind: _Kind, blocks: Blocks, functional: Matrix) -> Matrix:
+        """An equation's part of a functional, as it acts on radial derivatives. It serves every spin too."""
+        if self._functional is not functional:
+            self._functional, self._rows = functional, {}
+        if (equation, kind) not in self._rows:
+            part = functional[self.starts[equation] : self.starts[equation + 1]].T
+            # From the left, these are two products with a row, where the whole map is one of two matrices.
+            self._rows[equation, kind] = part @ self._crossing(kind, blocks.precision) @ blocks.casimir
+        return self._rows[equation, kind]
+
+    def _crossing(self, kind: _Kind, precision: int) -> Matrix:
+        return taylor.crossing_map(*kind[2:], self.truncation.derivatives, precision)
 
     def _kind(self, term: Term) -> _Kind:
         i, j, k, l = (self.externals[name] for name in term.operators)
@@ -93,7 +110,7 @@ class SectorVectors:
 
     def _over_all_poles(self, blocks: Blocks, spin: int, offset: Fraction, terms: int) -> Matrix:
         """A block with fewer poles than others in the sector is brought to their denominator."""
-        radial = blocks.radial(spin, offset, terms)
+        radial = (_kept_radial if terms <= _KEPT_TERMS else Blocks.radial)(blocks, spin, offset, terms)
         if not self.even and not blocks.a * blocks.b:
             for pole in (Counter(self.poles(spin)) - Counter(blocks.poles(spin))).elements():
                 lower, radial = radial[:-1], radial * (offset - pole)

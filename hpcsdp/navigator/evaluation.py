@@ -89,7 +89,7 @@ class Evaluator:
                 self.warn(_ROUNDED)
         derivatives = Derivatives(self.family, point, frame, solver.point, axes, self._coarse)
         table = tuple(map(tuple, derivatives.hessian(solver.response))) if hessian else None
-        return Call(point, *estimate(solver), tuple(derivatives.gradient), table)
+        return Call(point, *estimate(solver), tuple(derivatives.gradient()), table)
 
     def _solve(self, problem: Program, point: Values, watch: Watch) -> Result:
         """A rough solve is tried at the family's own precision, unless one is set or that has run out."""

@@ -13,7 +13,7 @@ from hpcsdp.analysis.frames import Frame
 from hpcsdp.analysis.sensitivity import Data
 from hpcsdp.cft.equations import fraction
 from hpcsdp.errors import InputError
-from hpcsdp.mp import Matrix, context, real
+from hpcsdp.mp import Matrix, Real, context, real
 from hpcsdp.pmp import Program
 from hpcsdp.pmp.numbers import Number, as_list
 
@@ -48,6 +48,10 @@ class Family(ABC):
     @abstractmethod
     def nearby(self, point: Values, frame: Frame) -> Data:
         """The data at a point next to that of a frame, and smoothly connected to them. Not collective."""
+
+    def nearby_on(self, point: Values, frame: Frame, y: Matrix) -> tuple[Real, list[Matrix]]:
+        """Those data on a y, which is all that a gradient needs of them. Not collective."""
+        return self.nearby(point, frame).on(y)
 
     @abstractmethod
     def is_rounded(self, point: Values, frame: Frame) -> bool:

@@ -22,7 +22,7 @@ from hpcsdp.cft.free_fields import FreeOperator
 from hpcsdp.cft.model import evaluate
 from hpcsdp.cft.problem import CrossingProblem
 from hpcsdp.errors import InputError
-from hpcsdp.mp import Matrix, context, real
+from hpcsdp.mp import Matrix, Real, context, real
 from hpcsdp.navigator.families import PROBES, Family, Ranges, Values, probed
 from hpcsdp.pmp import DampedRational
 from hpcsdp.pmp.bases import powers
@@ -55,10 +55,16 @@ class ModelFamily(Family):
         return self._problem(self.crossing(point), None)
 
     def nearby(self, point: Values, frame: Frame) -> Data:
+        return frame.data_as_sampled(self._beside(point, frame))
+
+    def nearby_on(self, point: Values, frame: Frame, y: Matrix) -> tuple[Real, list[Matrix]]:
+        return self._beside(point, frame).on(y, [block.index for block in frame.sdp.blocks])
+
+    def _beside(self, point: Values, frame: Frame) -> CrossingProblem:
         assert isinstance(frame.program, CrossingProblem)
         problem = self._problem(self.crossing(point), frame.program)
         assert problem is not None
-        return frame.data_as_sampled(problem)
+        return problem
 
     def _problem(self, crossing: Crossing, like: CrossingProblem | None) -> CrossingProblem | None:
         if self.kind == "sigma":

@@ -33,12 +33,13 @@ class Elimination:
             linear.accumulate(-constant, self.without_pivot(self.normalization.T))
         return constant, linear
 
+    def z(self, y: Matrix) -> Matrix:
+        """The column z with ν·z = 1."""
+        eliminated, normalization, t = Matrix.column([1], y.precision), self.normalization, self.pivot
+        if normalization is not None:
+            eliminated = (eliminated - self.without_pivot(normalization.T).T.dot(y)) / normalization[t, 0]
+        return Matrix.vstack([y[:t], eliminated.at(y.precision), y[t:]])
+
 
 def z_from_y(y: Matrix, normalization: Matrix | None) -> Matrix:
-    """The column z with ν·z = 1."""
-    eliminated = Matrix.column([1], y.precision)
-    elimination = Elimination(normalization)
-    t = elimination.pivot
-    if normalization is not None:
-        eliminated = (eliminated - elimination.without_pivot(normalization.T).T.dot(y)) / normalization[t, 0]
-    return Matrix.vstack([y[:t], eliminated.at(y.precision), y[t:]])
+    return Elimination(normalization).z(y)

@@ -7,7 +7,20 @@ from fractions import Fraction
 import gmpy2
 import pytest
 
-from hpcsdp.cft import Crossing, F, Model, Operator, Sector, Tower, Truncation, blocks, ising3d, o_n, scalar
+from hpcsdp.cft import (
+    Crossing,
+    F,
+    Model,
+    Operator,
+    Sector,
+    Tower,
+    Truncation,
+    blocks,
+    ising3d,
+    o_n,
+    scalar,
+    vectors,
+)
 from hpcsdp.errors import InputError
 from hpcsdp.mp import Matrix
 from hpcsdp.pmp import Problem
@@ -130,6 +143,17 @@ def test_a_neighbour_shares_its_frame():
     assert 1e-23 < relative(second.B, first.B) < 1e-18
 
 
+def test_a_problem_on_a_functional_is_its_sdp_on_y():
+    crossing = Crossing(ising3d(), ["0.52", "1.4"], SMALL)
+    problem = crossing.problem(lambda bits: crossing.vector("odd", 1, 4, bits))
+    sdp, y = problem.sdp(BITS), Matrix.column(range(problem.variables), BITS)
+    objective, slacks = problem.on(y, range(len(sdp.blocks)))
+    assert relative(Matrix.column([objective], BITS), sdp.b.T @ y + sdp.constant) < 1e-50
+    assert all(
+        relative(s, block.c - block.B @ y) < 1e-45 for s, block in zip(slacks, sdp.blocks, strict=True)
+    )
+
+
 def test_ope_symmetry_and_angle():
     def isolated(model, point):
         return Crossing(model, point, SMALL).contracted(model.isolated["epsilon"], BITS)
@@ -171,6 +195,7 @@ def test_errors(make, message):
 
 def cached_vector(folder):
     blocks._fixed_table.cache_clear()
+    vectors._kept_radial.cache_clear()
     return Crossing(scalar(), ["0.52", "1"], SMALL, folder).vector("singlet", 2, 4, BITS).strings()
 
 
