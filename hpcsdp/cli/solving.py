@@ -24,6 +24,7 @@ from hpcsdp.formats.solution import figures, withdraw, write_solution
 from hpcsdp.formats.table import Table
 from hpcsdp.mp import kernel_name
 from hpcsdp.parallel import Comm
+from hpcsdp.planning.memory import shortage
 from hpcsdp.pmp.sdp import Source
 from hpcsdp.solver import Observer, Result, Settings, Solver, driver
 
@@ -60,6 +61,8 @@ def solve_and_save(
     """Collective. `checkpoint_dir` is the flag's default, and "" saves none. No `out_dir`, no outputs."""
     terminal = Terminal(options, comm)
     with Supervision(options, terminal, comm, checkpoint_dir) as supervision:
+        if warning := shortage(source, settings, comm):
+            terminal.warn(warning)
         watchers: list[Observer] = [_Opening(options, settings, terminal), Table(terminal.say), *observers]
         if out_dir is not None:
             watchers += [_Folder(out_dir, options, settings, comm), IterationsFile(out_dir, terminal.warn)]

@@ -1,4 +1,4 @@
-"""What lets a run be started and forgotten: checkpoints, signals, the time limit and a look at memory."""
+"""What lets a run be started and forgotten: checkpoints, signals, the time limit and the profile."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class Supervision:
             terminal.warn,
         )
         self.profile = Profile(comm) if options.profile else None
-        self._watch = Watch(self.checkpoints, getattr(options, "max_runtime", None), terminal.warn)
+        self._watch = Watch(self.checkpoints, getattr(options, "max_runtime", None))
         self.observers: list[Observer] = [self._watch, self.checkpoints, *filter(None, [self.profile])]
         self._stack = ExitStack()
 

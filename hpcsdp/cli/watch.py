@@ -1,8 +1,6 @@
-"""Keeps a run within its node's memory and its time, and stops it when a signal asks."""
+"""Keeps a run within its time, and stops it when a signal asks."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 from hpcsdp.formats.checkpoint import Checkpoints
 from hpcsdp.parallel.signals import Deadline, Signals
@@ -15,8 +13,8 @@ _SECONDS_PER_NUMBER = 5e-5
 class Watch(Observer):
     """`signals` must be entered by the caller, who also writes the outputs under its protection."""
 
-    def __init__(self, checkpoints: Checkpoints, seconds: float | None, warn: Callable[[str], None]) -> None:
-        self._checkpoints, self._warn = checkpoints, warn
+    def __init__(self, checkpoints: Checkpoints, seconds: float | None) -> None:
+        self._checkpoints = checkpoints
         self._deadline = None if seconds is None else Deadline(seconds, checkpoints.comm)
         self.signals = Signals(checkpoints.comm)
         self.signals.has_work_to_lose = False

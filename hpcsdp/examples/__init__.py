@@ -4,4 +4,6 @@ quartic.json     maximise -12u with 1 + x⁴ + u(12x² + x⁴) ≥ 0 for x ≥ 0
                  The optimum is 12(1 + √145)/(73 + √145) = 1.8402657631…
 two_blocks.json  maximise -12u + v, with also [[1 + x², vx], [vx, 2 + 2x²]] ⪰ 0.
                  The optimum is that of quartic.json plus 2√2: 4.6686928878…
+
+ising_43_shape.yaml is the shape of a large problem, for `hpcsdp plan --config`.
 """

@@ -43,3 +43,8 @@ def _cgroup_limits() -> Iterator[int]:
         for folder in (Path(group.lstrip("/")), *Path(group.lstrip("/")).parents):
             with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
                 yield int(Path(root, controllers, folder, name).read_text())
+
+
+def shown(size: float) -> str:
+    """Bytes for a reader."""
+    return f"{size / 2**20:.0f} MiB" if size < 2**30 else f"{size / 2**30:.1f} GiB"

@@ -34,6 +34,11 @@ def cuts(length: int, most: int) -> list[slice]:
     return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
 
 
+def gram_runs(width: int) -> list[slice]:
+    """The rows, and the columns, of the tiles of a Gram matrix."""
+    return cuts(width, 320)
+
+
 def gram(shares: list[Batch], width: int, terms: int, precision: int, comm: Comm) -> Matrix | None:
     """On the root, WᵀW for the W of at most `terms` rows whose parts the ranks hold.
 
@@ -41,16 +46,17 @@ def gram(shares: list[Batch], width: int, terms: int, precision: int, comm: Comm
     """
     exponents = np.max([column_exponents(share, width) for share in shares], axis=0)
     comm.reduce(exponents, "max")
-    runs = cuts(width, min(max(144, width // 4), 384))
+    runs = gram_runs(width)
     tiles = [
         GramTile(rows, columns, exponents, terms, precision)
         for columns, rows in itertools.combinations_with_replacement(runs, 2)
     ]
+    kind = np.int32 if comm.size <= _RANKS_IN_32_BITS else np.int64
     mine: list[tuple[int, Matrix]] = []
     for first in range(0, len(tiles), comm.size):
         kept = None
         for rank, tile in enumerate(tiles[first : first + comm.size]):
-            residues = tile.residues(*shares).astype(np.int32 if comm.size <= _RANKS_IN_32_BITS else np.int64)
+            residues = tile.residues(*shares).astype(kind, copy=False)
             comm.reduce(residues, root=rank)
             kept = residues if rank == comm.rank else kept
         if kept is not None:

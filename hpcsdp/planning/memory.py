@@ -1,0 +1,74 @@
+"""The peak memory of each rank, from a count of the arrays that are alive together. It measures nothing."""
+
+from __future__ import annotations
+
+import socket
+from typing import Any
+
+import numpy as np
+
+from hpcsdp.mp import words_of
+from hpcsdp.parallel.comm import Comm
+from hpcsdp.parallel.memory import node_memory, shown
+from hpcsdp.parallel.sums import gram_runs
+from hpcsdp.planning.workload import Assignment, Floats, Workload
+from hpcsdp.solver import Settings
+
+_MIB = 1 << 20
+# Python with numpy and h5py, and what an MPI library adds to it.
+_IDLE, _MPI = 50 * _MIB, 14 * _MIB
+# The adaptive method keeps so many earlier iterates.
+_HISTORY = 8
+
+
+def idle_bytes(ranks: int) -> int:
+    """What a rank takes whatever the problem."""
+    return _IDLE + _MPI * (ranks > 1)
+
+
+def working_bytes(workload: Workload, work: Assignment) -> Floats:
+    """What each rank takes on top of that."""
+    n, heights = workload.variables, workload.heights
+    full, lean = (8 * words_of(bits) for bits in (workload.precision, workload.most_bits))
+    # Entries on each rank: of B, of matrices shaped as S and as X, and of the bases.
+    B, S = work.by_owner(heights * n), work.by_owner(heights**2)
+    X = work.by_owner([sum(size**2 for size in shape.matrix_sizes) for shape in workload.shapes])
+    bases = work.by_owner([shape.points**2 for shape in workload.shapes])
+    # Those who share a block keep their columns of its B; its L⁻¹ and L⁻¹B pass through messages.
+    panels, (sent, received) = work.by_worker(heights * n * work.shared), work.lent(heights**2)
+    kept = full * (B + panels + 2 * bases)
+    newton = lean * (work.rows * n + 3 * S + 3 * panels + sent + 2 * received)
+    if not workload.is_adaptive:
+        return kept + newton + _gram(n, workload.precision, work.ranks) + 22 * full * X
+    earlier = min(workload.settings.max_iterations, _HISTORY)
+    iterates = X * (12 * full + (2 * earlier + 16) * lean + 50 * 8)
+    # Presolve holds a scaled copy of B, and its exponents.
+    return kept + _gram(n, workload.precision, work.ranks) + np.maximum(newton + iterates, (full + 24) * B)
+
+
+def _gram(variables: int, bits: int, ranks: int) -> Floats:
+    """The residues of a tile of Q, and Q itself: twice on the root, and once spread over the ranks."""
+    width = max(run.stop - run.start for run in gram_runs(max(variables, 1)))
+    primes, Q = (2 * bits + 200) / 23, 8 * words_of(bits) * variables**2
+    out = np.full(ranks, primes * width * (16 * width + 2048) + Q / ranks)
+    out[0] += Q * (1 + (ranks > 1))
+    return out
+
+
+def shortage(source: Any, settings: Settings, comm: Comm) -> str | None:
+    """A warning, if the ranks on some node should need more memory than it allows. Collective."""
+    nodes = comm.allgather((socket.gethostname(), node_memory()))
+    if not comm.is_root or not hasattr(source, "shapes"):
+        return None
+    workload = Workload.of(source, settings)
+    needs = idle_bytes(comm.size) + working_bytes(workload, Assignment(workload, comm.size))
+    totals = dict.fromkeys((host for host, _ in nodes), 0.0)
+    for (host, _), need in zip(nodes, needs, strict=True):
+        totals[host] += need
+    host, allowed = max(nodes, key=lambda node: totals[node[0]] / node[1])
+    if totals[host] <= allowed:
+        return None
+    return (
+        f"this run should need about {shown(totals[host])} on {host}, which allows it {shown(allowed)}. "
+        "Ask for more memory or more nodes; `hpcsdp plan` predicts the need for any number of ranks."
+    )
