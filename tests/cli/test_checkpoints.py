@@ -4,6 +4,7 @@ import json
 import os
 import random
 import re
+import shutil
 import signal
 import time
 
@@ -177,6 +178,17 @@ def test_a_signal_saves_writes_and_fails(solve, tmp_path, number, target):
     assert "SIGTERM signal received" in (tmp_path / "out/out.txt").read_text()
     solve("-o", "whole", *CLASSIC, "--maxIterations", header(tmp_path / "out/ck")["iteration"])
     assert same_y(tmp_path, "whole", "out") and "Traceback" not in run.text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("launcher", [LAUNCHER, shutil.which("mpirun.openmpi")], ids=["MPICH", "Open MPI"])
+def test_either_mpirun_passes_sigusr1_on(tmp_path, launcher):
+    launcher = (launcher or pytest.skip("needs that mpirun"), "-n", 2)
+    with Run(tmp_path, "solve", EXAMPLE, "-o", "out", *CLASSIC, launcher=launcher, pause=2) as run:
+        run.await_row(2)
+        os.kill(run.process.pid, signal.SIGUSR1)
+        assert run.process.wait(60) == 15, run.text
+    assert header(tmp_path / "out/ck")["iteration"] >= 2
 
 
 def test_max_runtime_does_not_begin_a_step_that_would_overrun(tmp_path):
