@@ -79,10 +79,11 @@ class Settings:
 
     @property
     def without_effect(self) -> list[str]:
-        """The settings that were given, but only shape the classic method."""
+        """The settings that differ from their defaults, but only shape the classic method."""
         if self.method == "classic":
             return []
-        return [name for name in _CLASSIC_ONLY if getattr(self, name) is not getattr(Settings, name)]
+        values = ((name, getattr(self, name), getattr(Settings, name)) for name in _CLASSIC_ONLY)
+        return [name for name, given, default in values if real(given, 64) != real(default, 64)]
 
     def _check_real(self, name: str) -> None:
         value = getattr(self, name)

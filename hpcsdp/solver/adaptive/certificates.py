@@ -21,11 +21,11 @@ from hpcsdp.solver.termination import Verdict
 _DOUBTED_BITS = 16
 
 
-def _is_positive(face: Face, blocks: Batch) -> bool:
+def is_positive(face: Face, blocks: Batch) -> bool:
     return all(face.comm.allgather(bool(blocks.try_cholesky()[1].all())))
 
 
-def _rounding(program: Program) -> Real:
+def rounding_of(program: Program) -> Real:
     return gmpy2.exp2(_DOUBTED_BITS - program.precision)
 
 
@@ -42,10 +42,10 @@ def is_dual_feasible(face: Face, y: Matrix, Y: Batch, bits: int, *, ray: bool = 
     With S_pq = Tr(A_p·Y·A_q·Y), a change of Y by Y·(Σ u_p·A_p)·Y with S·u = d removes d, and its size
     relative to Y is |L⁻¹d| where S = LLᵀ. For a `ray`, c counts as zero and b·y must be positive.
     """
-    program, rounding = face.given, _rounding(face.given)
+    program, rounding = face.given, rounding_of(face.given)
     y, Y = y.at(program.precision), Y.at(program.precision)
     b = program.sdp.b
-    if (ray and b.dot(y) <= rounding * abs(b).dot(abs(y))) or not _is_positive(face, face.restricted(Y)):
+    if (ray and b.dot(y) <= rounding * abs(b).dot(abs(y))) or not is_positive(face, face.restricted(Y)):
         return False
     traces = program.A.traces(program.A.on_bases(Y))
     c = program.c * (0 if ray else 1)
@@ -82,10 +82,10 @@ def is_primal_ray(face: Face, x: Batch, system: ScaledSystem | None = None) -> b
     The change of x that removes what is left of Bᵀx must be too small to cancel the sum or c·x. It is
     measured with the factors of any nearby `system`, or of one that is made here.
     """
-    program, rounding = face.given, _rounding(face.given)
+    program, rounding = face.given, rounding_of(face.given)
     x = x.at(program.precision)
     value, total = program.inner(program.c, x), program.A.combination(x)
-    if value >= 0 or not _is_positive(face, face.restricted(total)):
+    if value >= 0 or not is_positive(face, face.restricted(total)):
         return False
     if system is None:
         try:
@@ -106,7 +106,7 @@ def is_primal_ray(face: Face, x: Batch, system: ScaledSystem | None = None) -> b
             return False
         size += 16 * first
     G = system.G.at(program.precision)
-    if not _is_positive(face, G.T.product(total @ G, symmetric=True).shifted(-size)):
+    if not is_positive(face, G.T.product(total @ G, symmetric=True).shifted(-size)):
         return False
     # That change moves c·x by y·Bᵀx, for the y with which B·y best fits c.
     y = face.full_y(system.solve(d=program.c).y) * system.mu

@@ -5,17 +5,17 @@ from __future__ import annotations
 import functools
 from dataclasses import replace
 
-import gmpy2
-
-from hpcsdp.mp import Batch, Matrix, Real
+from hpcsdp.mp import Matrix
 from hpcsdp.solver.adaptive.certificates import is_dual_feasible, is_primal_ray
 from hpcsdp.solver.adaptive.embedding import Embedding
 from hpcsdp.solver.adaptive.iterate import Iterate
-from hpcsdp.solver.settings import Settings
+from hpcsdp.solver.adaptive.run import Run
 from hpcsdp.solver.termination import Thresholds
 
 # What a candidate must keep of Λ, and its τ of 0, to be more than rounding.
 _MARGIN = 1e-7
+# The primal step, the dual step and the centring, as the table shows them.
+Taken = tuple[float, float, float]
 
 
 class Candidates:
@@ -75,51 +75,28 @@ class Candidates:
         return y if is_dual_feasible(self.now.face, y, Y, self.space.system.bits, ray=True) else None
 
 
-def limit_bits(now: Iterate, settings: Settings) -> int:
-    """A ray that lies on the boundary is only approached. It is accepted once it holds to so many bits.
-
-    Any solution would then be that much larger than the data, which is beyond what the spread of their
-    entries and the near dependence of B's columns can account for.
-    """
-    bits = 256
-    if isinstance(settings.precision, int):
-        bits = min(bits, max(96, settings.precision // 2 - 64))
-    return bits + now.balance.spread + 2 * now.face.reduction.loss
-
-
-def _rounding(now: Iterate) -> Real:
-    return gmpy2.exp2(16 - now.face.given.precision)
-
-
-def limiting_primal_ray(now: Iterate, settings: Settings) -> Iterate | None:
-    """An iterate with c·x ≈ −1, Σ x_p·A_p ≻ 0, and Bᵀx = 0 to the limit's bits, if x has come that far."""
-    face, balance, program = now.face, now.balance, now.face.given
-    tolerance = gmpy2.exp2(-limit_bits(now, settings))
-    size = (program.sdp.constant - now.residues.primal_objective) / balance.objective
-    left = face.full_y((program.sdp.b - now.residues.p)[face.columns])
-    if size <= 0 or balance.primal_size(left) > tolerance * size:
+def conclude(run: Run, space: Embedding) -> Taken | None:
+    """Go straight to a point that ends the run, if there is one in sight. Collective."""
+    state, settings, thresholds = run.state, run.settings, run.thresholds
+    if not space.embedded and not run.seeks_verdict:
         return None
-    # A trace of the start makes up for a residue P.
-    x = now.point.x + balance.weights(face) * (tolerance * size)
-    value = program.inner(program.c, x)
-    ones = Batch.split(abs(x).flat().ldexp(balance.rows - balance.b), x.shapes)
-    doubt = _rounding(now) * max(face.comm.allgather(ones.max_abs()))
-    if value > -size * balance.objective / 2 or doubt > tolerance * size:
-        return None
-    ray = Iterate.at(face, balance, replace(now.point, x=x * gmpy2.exp2(-gmpy2.get_exp(value))), exact_X=True)
-    positive = face.restricted(ray.point.X).try_cholesky()[1].all()
-    return ray if all(face.comm.allgather(bool(positive))) else None
-
-
-def limiting_dual_ray(now: Iterate, settings: Settings) -> Matrix | None:
-    """A y with b·y = 1 and Tr(A·Y) + B·y = 0 to the limit's bits, for a Y ≻ 0, if y has come that far."""
-    face, balance, program, y = now.face, now.balance, now.face.given, now.point.y
-    slope, tolerance = program.sdp.b.dot(y), gmpy2.exp2(-limit_bits(now, settings))
-    if slope <= 0:
-        return None
-    left = balance.dual_size(face.constraints(program.c - now.residues.d), program)
-    doubt = _rounding(now) * y.ldexp(balance.columns - balance.c).max_abs()
-    if left + doubt > tolerance * slope / balance.objective:
-        return None
-    positive = face.restricted(now.point.Y).try_cholesky()[1].all()
-    return y / slope if all(face.comm.allgather(bool(positive))) else None
+    candidates = Candidates(run.now, space)
+    if found := candidates.primal_ray(thresholds):
+        run.now, state.proved = found, "infeasible"
+        return 1, 0, 0
+    if not run.seeks_verdict and (ray := candidates.dual_ray()):
+        run.follow(ray)
+        return 0, 0, 0
+    wanted = not state.feasible[1] and (settings.find_dual_feasible or settings.detect_dual_feasible_jump)
+    if (wanted or run.seeks_verdict) and (found := candidates.dual_point()):
+        found = found.refined(space.system, thresholds, (False, True))
+        if is_dual_feasible(found.face, found.point.y, found.point.Y, state.bits):
+            run.now, state.feasible = found, (state.feasible[0], True)
+            state.proved = "feasible" if run.seeks_verdict else None
+            return 0, 1, 0
+    wanted = not state.feasible[0] and (settings.find_primal_feasible or settings.detect_primal_feasible_jump)
+    if wanted and not run.seeks_verdict and (found := candidates.primal_point()):
+        run.now = found.refined(space.system, thresholds, (True, False))
+        state.feasible = True, state.feasible[1]
+        return 1, 0, 0
+    return None

@@ -104,6 +104,10 @@ class Doubles:
         mine = [float(part.min(initial=math.inf)) for part in values]
         return [min(found) for found in zip(*self.comm.allgather(mine), strict=True)]
 
+    def largest_norm(self, a: Floats) -> float:
+        """The largest Frobenius norm of a block, over all ranks."""
+        return math.sqrt(-self.least(-np.add.reduceat(a * a, self._starts))[0])
+
     def inner(self, *pairs: tuple[Floats, Floats]) -> list[float]:
         """Tr(a·b) over all ranks, for each pair."""
         mine = [np.add.reduceat(a * b, self._starts) for a, b in pairs]

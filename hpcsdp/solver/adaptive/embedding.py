@@ -1,18 +1,19 @@
 """The homogeneous self-dual embedding at one point, in the scaled space.
 
-The embedding multiplies b and c by τ, and gives the duality gap a slack κ. Every step starts from τ = 1 and
-κ = μ, and ends by dividing the point by τ, so that the iterates are points of the SDP itself.
+The embedding multiplies b and c by τ, and gives the duality gap a slack κ. Every step ends by dividing the
+point by τ, so that the iterates are points of the SDP itself. Below, κ is in units of μ.
 
 The changes of X̃ that keep the primal equations form a subspace, and those of Ỹ its orthogonal complement.
 With Π the projector on the first, and p̃ and d̃ the shortest changes that remove the residues, the direction
 that takes a share η off the residues and has dX̃ + dỸ = R is
 
     dX̃ = dτ·Λ + (η + dτ)·(p̃ − d̃) + Π(R − 2dτ·Λ),      dỸ = R − dX̃,
-    dτ·(1 + |Λ + r|²) = η·(n + 1 − |r|²) + Tr((Λ + r)·R) + dτ + dκ,      r = p̃ + d̃.
+    dτ·(κ + |Λ + r|²) = η·(n + κ − |r|²) + Tr((Λ + r)·R) + κ·dτ + dκ,      r = p̃ + d̃.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,9 +57,11 @@ def face_mu(face: Face, residues: Residues) -> Real:
 class Embedding:
     """Everything here is collective. With `settled`, both residues are expected to be rounding."""
 
-    def __init__(self, face: Face, point: Point, residues: Residues, bits: int, settled: bool) -> None:
-        mu = face_mu(face, residues)
-        G, self.diagonal, self.X_factors = nesterov_todd(face, point, mu, bits)
+    def __init__(
+        self, face: Face, point: Point, residues: Residues, bits: int, settled: bool = False, kappa: float = 1
+    ) -> None:
+        mu, self.kappa = face_mu(face, residues), kappa
+        G, self.diagonal = nesterov_todd(face, point, mu, bits)
         self.system = system = ScaledSystem(face, G, mu)
         self.doubles = doubles = face.doubles
         row, column = self.diagonal[doubles.rows], self.diagonal[doubles.columns]
@@ -88,6 +91,12 @@ class Embedding:
         self.embedded = max(self.primal_square, self.dual_square) >= NEGLIGIBLE
 
     @property
+    def ignored(self) -> float:
+        """The size of the residues that a step removes without its direction allowing for them."""
+        squares = (square for square in (self.primal_square, self.dual_square) if square < NEGLIGIBLE)
+        return math.sqrt(max(squares, default=0))
+
+    @property
     def defect(self) -> float:
         """How far the projections are from orthogonal, which only rounding can make them."""
         pairs = [pair for u in self._projections for pair in ((u.X, u.Y), (u.X + u.Y, u.X + u.Y))]
@@ -97,15 +106,17 @@ class Embedding:
     def direction(
         self, share: float, wanted: Floats | None, wanted_kappa: float, own: float = 0
     ) -> Direction:
-        """With Λ∘(dX̃ + dỸ) = wanted + own·Λ² and dτ + dκ = wanted_kappa + own; ∘ is the Jordan product."""
+        """With Λ∘(dX̃ + dỸ) = wanted + own·Λ² and κ·dτ + dκ = wanted_kappa + own·κ."""
         R = None if wanted is None else wanted * self._lyapunov
         terms, tau, kappa = [], 0.0, 0.0
         if self.embedded:
             n, squares = self.doubles.dimension, self.primal_square + self.dual_square
-            pull = own * (n + self._overlap + 1) + wanted_kappa
+            pull = own * (n + self._overlap + self.kappa) + wanted_kappa
             pull += 0 if R is None else self.doubles.inner((self.point + self._r, R))[0]
-            tau = (share * (n + 1 - squares) + pull) / max(n + 1 + squares + 2 * self._overlap, 1)
-            kappa = wanted_kappa + own - tau
+            tau = (share * (n + self.kappa - squares) + pull) / (
+                self.kappa + max(n + squares + 2 * self._overlap, 0)
+            )
+            kappa = wanted_kappa + (own - tau) * self.kappa
             terms += [(share + tau, self.primal), (share + tau, self.dual)]
         terms.append((own - 2 * tau, self.own))
         if R is not None:
@@ -120,7 +131,7 @@ class Embedding:
         return self.doubles.least(*(self.doubles.eigenvalues(change * self._relative) for change in changes))
 
     def longest_step(self, direction: Direction) -> float:
-        lowest = min(*self.lowest(direction.X, direction.Y), direction.tau, direction.kappa)
+        lowest = min(*self.lowest(direction.X, direction.Y), direction.tau, direction.kappa / self.kappa)
         return 1 / max(-lowest, 1e-9)
 
     def spread(self, X: Floats, Y: Floats, pair: float | None = None) -> tuple[float, float]:
@@ -134,6 +145,6 @@ class Embedding:
 
     def centrality(self, direction: Direction, step: float) -> float:
         """1 on the central path and 0 on the boundary, after such a step."""
-        tau, kappa = 1 + step * direction.tau, 1 + step * direction.kappa
+        tau, kappa = 1 + step * direction.tau, self.kappa + step * direction.kappa
         pair = max(tau, 0) * kappa if self.embedded else None
         return self.spread(self.point + step * direction.X, self.point + step * direction.Y, pair)[0]

@@ -16,6 +16,7 @@ from hpcsdp.mp import Batch, Matrix, real
 from hpcsdp.mp.arithmetic import Ints
 from hpcsdp.pmp.sdp import BlockShape
 from hpcsdp.solver.adaptive.doubles import Doubles
+from hpcsdp.solver.adaptive.frame import Bases
 from hpcsdp.solver.point import Point
 from hpcsdp.solver.program import Program
 
@@ -76,6 +77,7 @@ class Face:
                 for k, rows in enumerate(_row_masks(block.shape, degrees), 2 * j):
                     self._cut[k], self.sizes[k] = rows, rows.sum()
         self.doubles = Doubles(self.sizes, self.comm)
+        self.bases = Bases(sdp.blocks, given.precision)
         self.program = self._reduced() if reduction.degrees or reduction.dropped else given
 
     def _reduced(self) -> Program:
@@ -88,6 +90,10 @@ class Face:
         program = Program(replace(sdp, b=sdp.b[self.columns], blocks=blocks))
         program.phases = self.given.phases
         return program
+
+    @property
+    def has_objective(self) -> bool:
+        return bool(self.given.sdp.constant or self.given.sdp.b.max_abs())
 
     def without_objective(self) -> Face:
         """The same constraints with b = 0. B is shared."""

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 from hpcsdp.solver.adaptive.embedding import Embedding
 from hpcsdp.solver.adaptive.face import Face
+from hpcsdp.solver.adaptive.precision import STRIDE
 from hpcsdp.solver.factors import Breakdown
 from hpcsdp.solver.point import Point
 from hpcsdp.solver.residues import Residues
@@ -43,6 +44,16 @@ class History:
             closest = min(range(1, _MOST + 1), key=lambda k: depths[k + 1] - depths[k - 1])
             del self.points[depths[closest]]
 
+    def take_before(self, depth: int) -> tuple[int, Point] | None:
+        """The latest point of a smaller depth, which is then forgotten."""
+        latest = max((earlier for earlier in self.points if earlier < depth), default=None)
+        return None if latest is None else (latest, self.points.pop(latest))
+
+    def bits_for(self, face: Face, point: Point) -> int:
+        """What the Newton system needs at a point. Each is kept at the bits that its own step took."""
+        most = max((kept.X.precision for kept in self.points.values()), default=point.X.precision) + STRIDE
+        return min(point.X.precision, face.given.precision, most)
+
     def best_start(self, face: Face, last: Point) -> tuple[int, Point] | None:
         """The latest point that fits, with its depth, found by bisection. Each trial is a factorisation."""
         candidates = [*self.points.items(), (max(self.points, default=0) + 1, last)]
@@ -50,7 +61,7 @@ class History:
         while low < high:
             middle = (low + high) // 2
             depth, point = candidates[middle]
-            if misfit(face, point) < _FITS:
+            if misfit(face, point, self.bits_for(face, point)) < _FITS:
                 found, low = (depth, point), middle + 1
             else:
                 high = middle
@@ -66,15 +77,14 @@ def adopted(face: Face, point: Point) -> Point:
     return point if any(face.comm.allgather(bool((excess.signs() > 0).any()))) else replace(point, X=total)
 
 
-def misfit(face: Face, point: Point) -> float:
+def misfit(face: Face, point: Point, bits: int) -> float:
     """The mean square of the residues in the scaled space; infinite for a point that is far off centre."""
-    bits = min(point.X.precision, face.given.precision)
     point = adopted(face, point)
     residues = Residues.at(face.given, point)
     if residues.mu <= 0:
         return math.inf
     try:
-        space = Embedding(face, point, residues, bits, settled=False)
+        space = Embedding(face, point, residues, bits)
     except Breakdown:
         return math.inf
     if face.doubles.least(space.diagonal)[0] ** 2 < _LEAST_CENTRALITY:

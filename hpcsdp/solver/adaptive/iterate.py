@@ -15,6 +15,9 @@ from hpcsdp.solver.point import Point
 from hpcsdp.solver.residues import Residues
 from hpcsdp.solver.termination import Thresholds
 
+# The next step removes what this one has missed, so a miss counts for less than an error in a direction.
+_DRIFT_ALLOWANCE = 256
+
 
 @dataclass(frozen=True)
 class Iterate:
@@ -46,6 +49,14 @@ class Iterate:
         if primal and not exact_X:
             point = replace(point, X=point.X + self.face.given.A.combination(dx) + residues.P * share)
         return Iterate.at(self.face, self.balance, point, exact_X)
+
+    def drift(self, old: Iterate, shares: tuple[float, float]) -> float:
+        """How far a step that should have removed these shares of p and d has missed, relative to Tr(XY)."""
+        program, point, now, before = self.face.given, self.point, self.residues, old.residues
+        p = now.p - before.p + before.p * shares[0]
+        d = now.d - before.d + before.d * shares[1]
+        missed = abs(point.y.dot(p)) + abs(program.inner(point.x, d))
+        return float(missed / (now.mu * program.dimension)) / _DRIFT_ALLOWANCE
 
     @functools.cached_property
     def errors(self) -> tuple[Real, Real]:

@@ -1,4 +1,4 @@
-"""Choosing the centring, the correctors and the length of a step. All of it happens in doubles."""
+"""Choosing the centring and the length of a step. All of it happens in doubles."""
 
 from __future__ import annotations
 
@@ -6,21 +6,20 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from hpcsdp.pmp.sdp import BlockShape
+from hpcsdp.solver.adaptive.correctors import MOST_CENTRING, full_step, long_step, merit_of
 from hpcsdp.solver.adaptive.doubles import Floats
 from hpcsdp.solver.adaptive.embedding import NEGLIGIBLE, Direction, Embedding
 from hpcsdp.solver.adaptive.scaled import Terms
 
 # No eigenvalue of XY falls below this share of their mean.
 _NEIGHBOURHOOD = 0.1
-# A corrector aims to bring the eigenvalues within these factors of the target.
-_BAND = 0.3, 3.0
-_LEAST_CENTRING, _MOST_CENTRING = 1e-8, 0.8
+_LEAST_CENTRING = 1e-8
 # A point is centred when XY/μ is this close to the identity.
 CENTRED = 1e-9
 _MOST_REPEATS = 6
+# Once the predictor gets this far, a full step is in reach of repeated correctors.
+_NEAR = 0.6
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,8 @@ class Step:
     length: float
     centring: float
     lands: tuple[bool, bool]
-    offset: float = 1  # how far XY/μ ends from the identity
+    kappa: float  # in units of the old μ
+    offset: float  # how far XY/μ ends from the identity
 
 
 def worthwhile_correctors(shapes: Sequence[BlockShape], variables: int) -> int:
@@ -47,23 +47,16 @@ def worthwhile_correctors(shapes: Sequence[BlockShape], variables: int) -> int:
 
 
 def advance(space: Embedding, correctors: int, enough: float) -> Step:
-    """A predictor, Mehrotra's corrector and Gondzio's. μ need not fall below `enough` times its value."""
+    """A predictor and its correctors. μ need not fall below `enough` times its value."""
     affine = space.direction(1, None, 0, own=-1)
     reach = min(1, space.longest_step(affine))
-    centring = min(_MOST_CENTRING, max((1 - reach) ** 2, _LEAST_CENTRING, enough))
-    wanted = centring * space.doubles.identity - reach * space.doubles.jordan(affine.X, affine.Y)
-    direction = space.direction(1 - centring, wanted, centring - reach * affine.tau * affine.kappa, own=-1)
-    merit = _merit(space, direction)
-    for _ in range(correctors):
-        if merit > 1 + _BAND[0]:
-            break
-        trial = min(1, merit + 0.25, 0.8 + 0.2 * merit)
-        corrector = _corrector(space, direction, trial, 1 - trial * (1 - centring))
-        tried = [direction.plus(weight, corrector) for weight in (1.4, 1, 0.5)]
-        best, index = max((_merit(space, candidate), index) for index, candidate in enumerate(tried))
-        if best <= merit:
-            break
-        merit, direction = best, tried[index]
+    least = max(_LEAST_CENTRING, enough, 100 * space.ignored)
+    if reach > _NEAR:
+        direction, centring = full_step(space, affine, least)
+        merit = merit_of(space, direction)
+    else:
+        centring = min(MOST_CENTRING, max((1 - reach) ** 3, (1 - reach) ** 1.5 / 5, least))
+        direction, merit = long_step(space, affine, reach, centring, correctors)
     return _step(space, direction, _length(space, direction, merit, centring), centring)
 
 
@@ -83,23 +76,7 @@ def centre(space: Embedding, tolerance: float) -> Step:
         before, (size, error, direction) = size, min(tried, key=lambda found: found[0])
         if size < tolerance / 10 or size > before / 3:
             break
-    return _step(space, direction, _length(space, direction, _merit(space, direction), 1), 1)
-
-
-def _merit(space: Embedding, direction: Direction) -> float:
-    """The longest step, and beyond a full step its centrality."""
-    longest = space.longest_step(direction)
-    return longest if longest <= 1 else 1 + space.centrality(direction, 1)
-
-
-def _corrector(space: Embedding, direction: Direction, trial: float, target: float) -> Direction:
-    def shortfall(values: Floats) -> Floats:
-        low, high = _BAND[0] * target, _BAND[1] * target
-        return np.maximum(np.clip(values, low, high) - values, -high) / trial
-
-    product = space.doubles.jordan(space.point + trial * direction.X, space.point + trial * direction.Y)
-    pair = np.array((1 + trial * direction.tau) * (1 + trial * direction.kappa))
-    return space.direction(0, space.doubles.function(product, shortfall), float(shortfall(pair)))
+    return _step(space, direction, _length(space, direction, merit_of(space, direction), 1), 1)
 
 
 def _length(space: Embedding, direction: Direction, merit: float, centring: float) -> float:
@@ -119,7 +96,8 @@ def _length(space: Embedding, direction: Direction, merit: float, centring: floa
 def _step(space: Embedding, direction: Direction, length: float, centring: float) -> Step:
     """Divide by τ, and remove all of a side's residue if that costs little centrality."""
     scale = length / (1 + length * direction.tau)
-    terms = [(scale * weight, solution) for weight, solution in direction.terms]
+    solutions = dict.fromkeys(solution for _, solution in direction.terms)
+    terms = [(scale * share_of(direction.terms, solution), solution) for solution in solutions]
     sides, lands = [terms, terms], [False, False]
     ends = [
         sum((weight * solution.X for weight, solution in terms), space.point),
@@ -134,13 +112,16 @@ def _step(space: Embedding, direction: Direction, length: float, centring: float
         if not lands[side] and square < space.doubles.dimension:
             tried = list(ends)
             tried[side] = ends[side] + (1 - share_of(terms, removal)) * change
-            lands[side] = space.spread(*tried)[0] > spread()[0] / 2
+            # On a side with no interior this ends on the boundary, where only rounding is left of XY.
+            after, before = space.doubles.inner((tried[0], tried[1]), (ends[0], ends[1]))
+            lands[side] = after > before / 4 and space.spread(*tried)[0] > spread()[0] / 2
             ends = tried if lands[side] else ends
         if lands[side]:
             # A weight of exactly 1: a sum of doubles would leave 1e-16 of the residue.
             sides[side] = [term for term in terms if term[1] is not removal] + [(1, removal)]
     offset = max(abs(1 - value) for value in space.spread(*ends)) if centring == 1 else 1
-    return Step(sides[0], sides[1], length, centring, (lands[0], lands[1]), offset)
+    kappa = (space.kappa + length * direction.kappa) / (1 + length * direction.tau)
+    return Step(sides[0], sides[1], length, centring, (lands[0], lands[1]), kappa, offset)
 
 
 def share_of(terms: Terms, solution: object) -> float:

@@ -29,6 +29,19 @@ class PrecisionExhausted(NumericalError):
         self.precision, self.wanted = precision, wanted
 
 
+class Spoilt(Exception):
+    """A step must be done again with more bits."""
+
+
+def check(defect: float) -> None:
+    if not defect <= SPOILT:
+        raise Spoilt
+
+
+def after_failure(bits: int) -> int:
+    return bits + max(STRIDE, bits // 256 * STRIDE)
+
+
 def cause_of(error: Breakdown) -> str:
     place = "" if error.block is None else f" of block {error.block}"
     name = {"S": "the Schur complement", "Q": "Q = BᵀS⁻¹B"}.get(error.matrix, error.matrix)

@@ -10,12 +10,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import gmpy2
 import numpy as np
 
 from hpcsdp.mp import Batch, Matrix, Real, real
 from hpcsdp.solver.adaptive.doubles import Floats
-from hpcsdp.solver.adaptive.face import Face
-from hpcsdp.solver.factors import Breakdown, Factors
+from hpcsdp.solver.adaptive.face import Face, Mask
+from hpcsdp.solver.adaptive.frame import Frame
+from hpcsdp.solver.factors import Breakdown
 from hpcsdp.solver.point import Point
 from hpcsdp.solver.schur import SchurSystem
 
@@ -41,22 +43,30 @@ class Solution:
 Terms = list[tuple[float, Solution]]
 
 
-def nesterov_todd(face: Face, point: Point, mu: Real, bits: int) -> tuple[Batch, Floats, Factors]:
-    """G, the diagonal of Λ, and the factors of X. With X = LLᵀ and LᵀYL = μ·UΛ²Uᵀ, G = L⁻ᵀU√Λ."""
-    program, doubles = face.program.at(bits), face.doubles
-    with program.phases("Cholesky of X and Y"):
-        with face.comm.shared_errors():
-            X = face.restricted(point.X).at(bits)
-            factors = Factors.of("X", X, program)
-        L = X.cholesky()
-        product = L.T.product(face.restricted(point.Y).at(bits) @ L, symmetric=True)
+def nesterov_todd(face: Face, point: Point, mu: Real, bits: int) -> tuple[Batch, Floats]:
+    """G and the diagonal of Λ. With Y = LLᵀ and LᵀXL = μ·UΛ²Uᵀ, G = L·U/√(μΛ)."""
+    doubles = face.doubles
+    with face.given.phases("Cholesky of X and Y"):
+        L, positive = face.restricted(point.Y).at(bits).try_cholesky()
+        _require(face, positive, "Y", bits)
+        product = L.T.product(face.restricted(point.X).at(bits) @ L, symmetric=True)
         squares, vectors = doubles.eigensystem(doubles.of(product * (1 / mu)))
         lowest, negated_highest = doubles.least(squares, -squares)
         if lowest <= _LEAST_EIGENVALUE * max(1, -negated_highest):
+            _require(face, face.restricted(point.X).at(bits).try_cholesky()[1], "X", bits)
             raise OffCentre("Y", None, bits)
         diagonal = np.sqrt(squares)
-        rotation = doubles.batch(vectors * np.sqrt(diagonal)[doubles.columns], 64)
-        return face.padded(factors.inverse.T @ rotation), diagonal, factors
+        # Only the power of two in 1/√μ does not fit into a double.
+        mantissa, exponent = gmpy2.frexp(gmpy2.rec_sqrt(mu))[::-1]
+        rotation = doubles.batch(vectors * (float(mantissa) / np.sqrt(diagonal))[doubles.columns], 64)
+        rotation = Batch.split(rotation.flat().ldexp(exponent), rotation.shapes)
+        return face.padded(L @ rotation), diagonal
+
+
+def _require(face: Face, positive: Mask, matrix: str, bits: int) -> None:
+    mine = [face.given.sdp.blocks[k // 2].index for k in np.flatnonzero(~positive)]
+    if failed := [block for blocks in face.comm.allgather(mine) for block in blocks]:
+        raise Breakdown(matrix, min(failed), bits)
 
 
 def schur_complement(face: Face, W: Batch) -> Batch:
@@ -75,6 +85,7 @@ class ScaledSystem:
         self.program, self.doubles = face.program.at(self.bits), face.doubles
         with self.program.phases("Schur complement"):
             W = G.product(G.T, symmetric=True)
+            self._frame = Frame(face.bases, G, self.program.A.vector_shapes)
         self.schur = SchurSystem(self.program, schur_complement(face, W), real(0, 64))
 
     def scaled(self, X: Batch) -> Batch:
@@ -95,10 +106,10 @@ class ScaledSystem:
                 total = -scaled_P if total is None else total - scaled_P
             r = Batch.zeros(A.vector_shapes, bits) if d is None else d.at(bits) * (-1 / self.mu)
             if total is not None:
-                r = r + A.traces(A.on_bases(self.unscaled(total)))
+                r = r + self._frame.traces(total)
             p = Matrix.zeros(len(face.columns), 1, bits) if p is None else p[face.columns].at(bits)
             dx, dy = self.schur.solve(face.constraints(r), p)
-            dX = self.scaled(A.combination(dx))
+            dX = self._frame.combination(dx)
             dY = -dX if total is None else total - dX
             return Solution(
                 dx, dy, dY, self.doubles.of(dX if scaled_P is None else dX + scaled_P), self.doubles.of(dY)
