@@ -29,6 +29,7 @@ COMMANDS = {
     "generate": "Write a model's problem at a point, for any solver",
     "navigate": "Evaluate or minimise the navigator function, or find the edge of an island",
     "spectrum": "Read the operators and OPE coefficients from a solution",
+    "extremal": "Solve for the spectrum on a bound, and follow it as a parameter moves",
     "approx-objective": "Estimate the optimum of nearby problems from one solution",
     "verify": "Prove in exact arithmetic that a solution's functional is positive",
     "link": "Create sdpb, pmp2sdp and SDPB's other programs in a folder, backed by hpcsdp",

@@ -1,0 +1,143 @@
+"""Extremal solutions at one point, and along a line of points."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from hpcsdp.cft import Crossing, Truncation
+from hpcsdp.cft.bounds import gap_floor, starting_point
+from hpcsdp.cft.equations import text
+from hpcsdp.cft.poles import unitarity_bound
+from hpcsdp.errors import InputError, NumericalError
+from hpcsdp.extremal.conditions import Task
+from hpcsdp.extremal.equations import Equations
+from hpcsdp.extremal.externals import descended, held
+from hpcsdp.extremal.goal import Goal
+from hpcsdp.extremal.handover import predicted
+from hpcsdp.extremal.progress import Ended, Excluded, Flat, Progress, Stalled, Step
+from hpcsdp.extremal.result import Extremum, extremum_of
+from hpcsdp.extremal.resuming import guess_from, stored_operators
+from hpcsdp.extremal.search import Found, cold, warm
+from hpcsdp.extremal.start import free_operators
+from hpcsdp.mp import context, one_blas_thread, real, round_precision
+from hpcsdp.pmp.numbers import Number
+
+_LEAST_PRECISION = 384
+_USUAL_M = 1e-7  # at which operators are told apart
+
+
+class Extremizer:
+    """Solves for one goal at one truncation. Each solution is the start of the next, as in arXiv:1605.08087.
+
+    `observer` hears of each Newton step, of which a point may take `max_iterations`.
+    """
+
+    def __init__(
+        self,
+        goal: Goal,
+        truncation: Truncation | int,
+        *,
+        precision: int | None = None,
+        max_iterations: int = 1000,
+        cache: str | os.PathLike[str] | None = None,
+        observer: Callable[[Step], object] | None = None,
+    ) -> None:
+        self.goal, self.max_iterations, self.cache, self.observer = goal, max_iterations, cache, observer
+        self.truncation = truncation if isinstance(truncation, Truncation) else Truncation.of(truncation)
+        self.precision = round_precision(precision or max(_LEAST_PRECISION, self.truncation.precision))
+        if self.precision < 256:
+            raise InputError("the nonlinear method needs a precision of 256 bits at the least.")
+        self._equations: Equations | None = None
+        self._last: Found | None = None
+
+    def crossing(self, point: Sequence[Number] | Mapping[str, Number]) -> Crossing:
+        """The last parameter may be left out: if it is free it is guessed, and a fixed gap is that of unitarity."""
+        model = self.goal.model
+        if not isinstance(point, Mapping) and len(point) == len(model.parameters) - 1:
+            if model.parameters[-1] in self.goal.free:
+                point = starting_point(model, point, None)
+            elif (floor := gap_floor(model)) is not None:
+                point = [*point, floor]
+        crossing = Crossing(model, point, self.truncation, self.cache)
+        self.goal.check_start(crossing.point)
+        return crossing
+
+    def solve(
+        self,
+        point: Sequence[Number] | Mapping[str, Number],
+        start: Extremum | str | os.PathLike[str] | None = None,
+    ) -> Extremum:
+        """`point` gives the fixed parameters, and where the free ones start. `start` may be a spectrum file."""
+        crossing, notes = self.crossing(point), []
+        progress = Progress(self.max_iterations, self.observer)
+        with context(self.precision), one_blas_thread():
+            try:
+                task = self._task(crossing)
+                found = self._followed(task, progress) if start is None else _resumed(task, start, progress)
+                if found is None and start is not None:
+                    notes.append(
+                        f"the given spectrum led to no solution: {progress.trouble}. Starting afresh"
+                    )
+                self._last = found or self._unaided(task, progress)
+            except (Ended, Stalled, NumericalError) as error:
+                is_open = progress.steps >= self.max_iterations or not isinstance(error, Ended)
+                also = f"; before that, {progress.trouble}" if is_open and progress.trouble else ""
+                return Extremum(crossing, progress.steps, f"{error}{also}", notes=notes)
+            return extremum_of(self._last.values, progress.steps, notes)
+
+    def flow(self, points: Iterable[Sequence[Number] | Mapping[str, Number]]) -> Iterator[Extremum]:
+        """The solution at each point in turn. One that fails does not end the flow."""
+        return map(self.solve, points)
+
+    def _task(self, crossing: Crossing) -> Task:
+        if (least := min(crossing.externals.values())) == unitarity_bound(crossing.model.dim, 0):
+            raise Ended(f"a field of dimension {text(least)} is free, which leaves no interior to move in")
+        self._equations = self._equations or Equations(crossing, self.precision)
+        free = {
+            name: tuple(None if end is None else real(end, self.precision) for end in self.goal.limits(name))
+            for name in self.goal.free
+        }
+        return Task(self._equations, self.goal.function, crossing.point, free)  # type: ignore[arg-type]
+
+    def _followed(self, task: Task, progress: Progress) -> Found | None:
+        with contextlib.suppress(InputError, NumericalError):
+            return self._last and warm(predicted(self._last.system, task), self._last.resolved_at, progress)
+        return None
+
+    def _unaided(self, task: Task, progress: Progress) -> Found:
+        if held(task).free != task.free:
+            with contextlib.suppress(Flat):
+                return descended(task, lambda inner: self._afresh(inner, progress), progress)
+        return self._afresh(task, progress)
+
+    def _afresh(self, task: Task, progress: Progress) -> Found:
+        """A free gap that starts in the excluded region is lowered."""
+        name, tries = self.goal.model.parameters[-1], [task]
+        if name in task.free and gap_floor(self.goal.model) is not None:
+            low = self.goal.limits(name)[0] or Fraction(0)
+            gaps = (low + (task.point[name] - low) * percent / 100 for percent in (75, 40, 2))
+            tries += [replace(task, point={**task.point, name: gap}) for gap in gaps]
+        seeds = free_operators(task.equations.tables(task.point).crossing, self.precision)
+        for each in tries[:-1]:
+            with contextlib.suppress(Excluded):
+                return cold(each, seeds, progress)
+        return cold(tries[-1], seeds, progress)
+
+
+def _resumed(task: Task, start: Extremum | str | os.PathLike[str], progress: Progress) -> Found | None:
+    crossing = task.equations.tables(task.point).crossing
+    known = (
+        (start.operators, start.at_infinity)
+        if isinstance(start, Extremum)
+        else stored_operators(start, crossing)
+    )
+    try:
+        guess = guess_from(task, *known)
+    except (InputError, NumericalError) as error:
+        progress.trouble = str(error).rstrip(".")
+        return None
+    return warm(guess, real(_USUAL_M, 64), progress)

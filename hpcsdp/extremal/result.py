@@ -1,0 +1,109 @@
+"""Where a search ended, in the terms of the model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from hpcsdp.cft import Crossing
+from hpcsdp.cft.equations import fraction
+from hpcsdp.cft.model import evaluate
+from hpcsdp.cft.omitted import Failure, omitted_spins
+from hpcsdp.extremal.conditions import Values
+from hpcsdp.extremal.handover import AT_AN_END
+from hpcsdp.extremal.landscape import negative_minima
+from hpcsdp.extremal.operators import Exchanged, in_order
+from hpcsdp.mp import Matrix, Real, context, real
+
+_MODULO = "at this lambda crossing holds up to the vector of infinite dimension, which can have either sign"
+
+
+@dataclass(frozen=True)
+class Extremum:
+    """If `failure` is None, crossing holds and the functional is non-negative on every channel.
+
+    Otherwise it says what failed, `crossing` is where the search began, and there are no results.
+    """
+
+    crossing: Crossing  # the model at the solution
+    steps: int
+    failure: str | None = None
+    objective: Real | None = None
+    operators: Sequence[Exchanged] = ()
+    at_infinity: Mapping[str, Real] = field(
+        default_factory=dict
+    )  # by sector, a weight that no operator carries
+    squares: Mapping[str, Real] = field(default_factory=dict)  # of the isolated operators' unknowns
+    functional: Sequence[Real] = ()  # in the order of `crossing.labels`
+    crossing_error: Real | None = None  # in units of the identity's largest component
+    notes: Sequence[str] = ()
+    _vanishing: int = field(default=0, repr=False)  # top coefficients of the functional that are always 0
+
+    @property
+    def point(self) -> dict[str, Real]:
+        return {name: real(value, 256) for name, value in self.crossing.point.items()}
+
+    @property
+    def central_charge(self) -> Real | None:
+        """C_T/C_T(free), if there is a stress tensor among the operators."""
+        model, point = self.crossing.model, self.crossing.point
+        if (tensor := model.stress_tensor) is None:
+            return None
+        place = tensor.sector, tensor.spin, real(evaluate(tensor.dimension, point), 256)
+        with context(256):
+            squares = [
+                op.ope_squared or 0 for op in self.operators if (op.sector, op.spin, +op.dimension) == place
+            ]
+            return real(model.coefficients(tensor, point)[0][0] ** 2, 256) / sum(squares) if squares else None
+
+    def failed_spins(self) -> list[Failure]:
+        """Spins that the truncation left out, and on which the functional is negative. Costs their blocks."""
+        old, found = self.crossing, []
+        if not self.functional:
+            return []
+        y = Matrix.column(self.functional, self.functional[0].precision - 64)
+        cut = replace(old.truncation, spins=tuple(omitted_spins(old.truncation.spins)))
+        others = Crossing(old.model, old.point, cut, old.cache)
+        with context(y.precision):
+            for name, vectors in others.sectors.items():
+                for spin in vectors.spins:
+                    gap = others.gap(name, spin)
+                    row = vectors.polynomials(spin, gap, y.precision, y)[0, 0]
+                    places = negative_minima(row[:, : vectors.degree(spin) + 1 - self._vanishing])
+                    found += [
+                        Failure(name, spin, gap + fraction(10**9 if x is None else x)) for x in places[:1]
+                    ]
+        return sorted(found, key=lambda failure: (failure.spin, failure.sector))
+
+
+def extremum_of(values: Values, steps: int, notes: Sequence[str] = ()) -> Extremum:
+    equations, crossing, iterate = values.task.equations, values.tables.crossing, values.iterate
+    precision, operators, at_infinity = equations.precision, [], {}
+    for atom in iterate.atoms():
+        (sector, spin), continuum = equations.channels[atom.channel], values.tables.continua[atom.channel]
+        if 1 - atom.t < AT_AN_END:
+            at_infinity[sector] = atom.a
+            continue
+        # At a pole of the block the weight is finite only as a limit.
+        on_gap = atom.t < AT_AN_END and continuum.gap not in crossing.sectors[sector].poles(spin)
+        dimension = continuum.gap if on_gap else continuum.dimension(atom.t)
+        square = atom.a / equations.weight_per_square(atom.channel, dimension)
+        operators.append(Exchanged(sector, spin, real(dimension, precision), square))
+    squares = dict(zip(equations.isolated, iterate.shared, strict=False))
+    for name, group in crossing.model.isolated.items():
+        for op in group:
+            factor = real(crossing.model.coefficients(op, crossing.point)[0][0] ** 2, precision)
+            dimension = real(evaluate(op.dimension, crossing.point), precision)
+            operators.append(Exchanged(op.sector, op.spin, dimension, factor * squares[name], name=name))
+    return Extremum(
+        crossing,
+        steps,
+        objective=values.objective,
+        operators=in_order(operators, crossing.model),
+        at_infinity=at_infinity,
+        squares=squares,
+        functional=equations.functional(iterate.y).values(),
+        crossing_error=values.violation,
+        notes=[*notes, *[_MODULO] * (equations.quotient is not None)],
+        _vanishing=min(v.degree(0) - equations.degree(v, 0) for v in crossing.sectors.values()),
+    )
