@@ -14,10 +14,14 @@ from hpcsdp.parallel.sums import cuts
 
 # Sharing costs messages, so it must take this much off the busiest rank.
 _WORTHWHILE = 0.85
+_LANES = 8
 
 
 def column_panels(variables: int) -> list[slice]:
-    return cuts(variables, min(256, max(64, -(-variables // 4))))
+    """About four, with edges where the kernel's vectors end."""
+    vectors = -(-variables // _LANES)
+    runs = cuts(vectors, min(32, max(12, -(-vectors // 4))))
+    return [slice(_LANES * run.start, min(_LANES * run.stop, variables)) for run in runs]
 
 
 @dataclass(frozen=True)

@@ -128,3 +128,28 @@ def test_refusals():
         Matrix.zeros(2, 3, 64) @ Matrix.zeros(2, 3, 64)
     with pytest.raises(SetupError, match="choose from: .*portable"), using_kernel("abacus"):
         pass
+
+
+@pytest.mark.parametrize("spread", [2, 200, 40000])
+def test_matrices_times_vectors(rng, spread):
+    for rows, depth, precision in [(4, 2, 64), (9, 19, 448), (131, 3, 128), (5, 131, 192), (6, 3, 9024)]:
+        a = random_matrix(rng, rows, depth, precision, spread, zeros=0.2)
+        v = random_matrix(rng, depth, 1, precision, spread, zeros=0.2)
+        assert np.array_equal(check(a, v).data, check(v.T, a.T).T.data)
+
+
+@pytest.mark.parametrize("depth", [19, 21, 1000, 24000, 26000])
+def test_carries_in_vector_products(depth):
+    mantissa = sum(1 << bit for bit in range(192) if (191 - bit) % 47 != 46)
+    for sign in (1, -1):
+        a, v = Matrix.zeros(4, depth, 128), Matrix.zeros(depth, 1, 128)
+        a[:, :], v[:, :] = mantissa, sign * mantissa
+        expected = np.full((4, 1), sign * depth * mantissa**2, object)
+        assert_within(exact(a @ v), expected, abs(expected), 128)
+
+
+def test_sums_of_products_along_rows(rng):
+    a, b = (random_matrix(rng, 11, 23, 320, 500, zeros=0.2) for _ in range(2))
+    sums, terms = Matrix.zeros(11, 1, 320), exact(a) * exact(b)
+    sums.accumulate(a, b)
+    assert_within(exact(sums), terms.sum(axis=1)[:, None], abs(terms).sum(axis=1)[:, None], 320)

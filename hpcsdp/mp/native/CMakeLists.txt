@@ -13,8 +13,8 @@ execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_native NOMINSIZE
-  module.cpp number.cpp decimal.cpp entrywise.cpp fixed.cpp scaling.cpp product.cpp digits.cpp
-  residues.cpp exact.cpp factor.cpp tiles_generic.cpp)
+  module.cpp number.cpp decimal.cpp entrywise.cpp kernels.cpp scaling.cpp product.cpp dots.cpp digits.cpp
+  residues.cpp exact.cpp factor.cpp cpu_generic.cpp)
 # The kernels round on purpose, so the compiler must neither fuse nor reorder their operations.
 target_compile_options(_native PRIVATE -Wall -Wextra -Wno-psabi -ffp-contract=off -fno-fast-math)
 
@@ -23,11 +23,11 @@ set_source_files_properties(number.cpp PROPERTIES COMPILE_OPTIONS -fno-tree-vect
 
 # Only these files see the wider instructions, and only a CPU that has them calls into them.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  target_sources(_native PRIVATE tiles_avx2.cpp tiles_avx512.cpp tiles_ifma.cpp)
+  target_sources(_native PRIVATE cpu_avx2.cpp cpu_avx512.cpp cpu_ifma.cpp)
   target_compile_definitions(_native PRIVATE HPCSDP_X86)
-  set_source_files_properties(tiles_avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma")
-  set_source_files_properties(tiles_avx512.cpp PROPERTIES COMPILE_OPTIONS "-mavx512f")
-  set_source_files_properties(tiles_ifma.cpp PROPERTIES COMPILE_OPTIONS "-mavx512f;-mavx512ifma")
+  set_source_files_properties(cpu_avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma")
+  set_source_files_properties(cpu_avx512.cpp PROPERTIES COMPILE_OPTIONS "-mavx512f;-mavx512cd;-mavx512dq")
+  set_source_files_properties(cpu_ifma.cpp PROPERTIES COMPILE_OPTIONS "-mavx512f;-mavx512ifma")
 endif()
 
 install(TARGETS _native LIBRARY DESTINATION hpcsdp/mp)

@@ -1,4 +1,6 @@
 // Products digit by digit: pack both factors into panels, and run a tile for each pair of panels.
+#include <type_traits>
+
 #include "engines.h"
 
 namespace mp {
@@ -13,24 +15,31 @@ __attribute__((noinline)) void pack(Splitter& splitter, Digit* panel, const Fact
     const std::int32_t* const outer = factor.outer.data();
     for (Int begin = range.begin; begin < range.end; begin += BUNCH / width) {
         for (Int k = begin, end = std::min(range.end, begin + BUNCH / width); k < end; ++k) {
-            const Word* entry = view.at(first, k);
+            Word* entry = view.at(first, k);
             const Int inner = factor.inner[k];
-            for (Int i = first; i < last; ++i, entry += view.down)
-                splitter.push(entry, view.limbs, inner - outer[i]);
+            for (Int i = first; i < last; ++i, entry += view.down) splitter.push(entry, inner - outer[i]);
             for (Int i = last; i < first + width; ++i) splitter.push_zero();
         }
-        if constexpr (std::is_same_v<Digit, double>)
-            splitter.balanced(panel + begin * width, view.columns * width);
-        else splitter.biased(panel + begin * width, view.columns * width);
+        splitter.cut(panel + begin * width, view.columns * width);
     }
 }
 
-VECTORISED void append_differences(double* panel, Int plane, Range range, int digits) {
-    double* __restrict out = panel + digits * plane;
-    for (int place = 1; place < digits; ++place)
+// What the tiles need beside the digits of `a`.
+template <class Digit>
+inline __attribute__((always_inline)) void combine(Digit* panel, Int plane, Range range, int digits) {
+    Digit* __restrict out = panel + digits * plane;
+    for (int place = 1; place < digits - 1; ++place)
         for (int i = 0; 2 * i < place; ++i, out += plane)
-            for (Int e = range.begin * TILE_ROWS; e < range.end * TILE_ROWS; ++e)
-                out[e] = panel[i * plane + e] - panel[(place - i) * plane + e];
+            for (Int e = range.begin * TILE_ROWS; e < range.end * TILE_ROWS; ++e) {
+                const Digit x = panel[i * plane + e], y = panel[(place - i) * plane + e];
+                out[e] = std::is_signed_v<Digit> ? x - y : x + y;
+            }
+}
+VECTORISED void append_pairs(double* panel, Int plane, Range range, int digits) {
+    combine(panel, plane, range, digits);
+}
+VECTORISED void append_pairs(Word* panel, Int plane, Range range, int digits) {
+    combine(panel, plane, range, digits);
 }
 
 // The instructions of IFMA are unsigned, so they multiply a′ = a + 1 and b′ = b + 1, and
@@ -75,37 +84,32 @@ VECTORISED void remove_bias(Int* __restrict out, const Int* a_sums, const Int* b
 class Finished {
 public:
     Finished(const Product& task, const DigitKernel& kernel, int digits)
-        : task_(task), kernel_(kernel), places_(digits + (kernel.radix == SIGNED_RADIX ? 1 : 2)) {
+        : task_(task),
+          kernel_(kernel),
+          targets_(task.out.limbs, task.store),
+          places_(digits + (kernel.radix == SIGNED_RADIX ? 1 : 2)) {
         static std::vector<Int> buffer;
         digits_ = room(buffer, places_ * TILE_OUT_STEP);
     }
 
     // Where to put the tile whose corner is (i, j).
     Int* next(Int i, Int j) {
-        if (count_ * TILE_ROWS * kernel_.lanes == BUNCH) deliver();
-        corners_[count_][0] = i, corners_[count_][1] = j;
-        return digits_ + count_++ * TILE_ROWS * kernel_.lanes;
+        if (targets_.count() + TILE_ROWS * kernel_.lanes > BUNCH) deliver();
+        Int* const out = digits_ + targets_.count();
+        const int unit = kernel_.radix == SIGNED_RADIX ? 2 - SIGNED_RADIX : 2;
+        for (Int row = i; row < std::min(i + TILE_ROWS, task_.out.rows); ++row)
+            task_.aim(targets_, row, j, kernel_.lanes, unit);
+        return out;
     }
 
-    __attribute__((noinline)) void deliver() {
-        const int lanes = kernel_.lanes, unit = kernel_.radix == SIGNED_RADIX ? 2 - SIGNED_RADIX : 2;
-        const Joiner& joined =
-            Joiner::join(kernel_.radix, digits_, TILE_OUT_STEP, places_, count_ * TILE_ROWS * lanes);
-        const Product task = task_;
-        for (int tile = 0; tile < count_; ++tile) {
-            const auto [i, j] = corners_[tile];
-            for (int r = 0; r < std::min<Int>(TILE_ROWS, task.out.rows - i); ++r)
-                for (int c = 0; c < std::min<Int>(lanes, task.out.columns - j); ++c)
-                    task.deliver(i + r, j + c, joined, (tile * TILE_ROWS + r) * lanes + c, unit);
-        }
-        count_ = 0;
-    }
+    void deliver() { targets_.join(digits_, TILE_OUT_STEP, kernel_.radix, places_), targets_.settle(); }
 
 private:
     const Product& task_;
     const DigitKernel& kernel_;
-    int places_, count_ = 0;
-    Int *digits_, corners_[BUNCH / TILE_ROWS / 4][2];
+    Targets targets_;
+    int places_;
+    Int* digits_;
 };
 
 template <class Digit>
@@ -122,10 +126,10 @@ void multiply(const Product& task, const DigitKernel& kernel, int digits) {
     const Int panel_size = digits * depth * lanes,
               slab = lanes * std::max<Int>(4, (Int(1) << 19) / panel_size);
     const Int panels = (std::min(slab, n) + lanes - 1) / lanes;
-    Digit* a = room(a_buffer, (digits + SIGNED * digits * digits / 4) * depth * TILE_ROWS);
+    Digit* a = room(a_buffer, (digits + digits * digits / 4) * depth * TILE_ROWS);
     Digit* b = room(b_buffer, panels * panel_size);
     ranges.resize(panels), b_sums.resize(std::max<Int>(panels, b_sums.size()));
-    Splitter& splitter = Splitter::start(kernel.radix, digits);
+    Splitter splitter(task.out.limbs, kernel.radix, digits);
     Finished finished(task, kernel, digits);
 
     for (Int first = 0; first < n; first += slab) {
@@ -138,7 +142,7 @@ void multiply(const Product& task, const DigitKernel& kernel, int digits) {
             if (!task.wanted(i + TILE_ROWS - 1, first)) continue;
             const Range rows = left.span(i, TILE_ROWS);
             pack(splitter, a, left, i, TILE_ROWS, rows);
-            if constexpr (SIGNED) append_differences(a, depth * TILE_ROWS, rows, digits);
+            append_pairs(a, depth * TILE_ROWS, rows, digits);
             a_sums.range = {0, 0};
             for (Int j = first, panel = 0; j < last && task.wanted(i + TILE_ROWS - 1, j);
                  j += lanes, ++panel) {
@@ -160,7 +164,8 @@ void multiply(const Product& task, const DigitKernel& kernel, int digits) {
 }  // namespace
 
 void digit_product(const Product& task, const DigitKernel& kernel, int bits) {
-    (kernel.radix == SIGNED_RADIX ? multiply<double> : multiply<Word>)(task, kernel, kernel.digits_for(bits));
+    (kernel.radix == SIGNED_RADIX ? multiply<double> : multiply<Word>)(task, kernel,
+                                                                       digits_for(bits, kernel.radix));
 }
 
 }  // namespace mp

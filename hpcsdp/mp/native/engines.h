@@ -1,9 +1,8 @@
 // What the two ways of multiplying fixed-point matrices, by digits and by residues, take and give.
 #pragma once
 
-#include "fixed.h"
+#include "kernels.h"
 #include "scaling.h"
-#include "tiles.h"
 
 namespace mp {
 
@@ -11,34 +10,25 @@ struct Product {
     View out;
     Store store;
     Part part;
-    Field field;
     const Scaling& scaling;
     int allowed;  // entries with a larger loss are left to floating point
 
     bool wanted(Int i, Int j) const { return part == Part::ALL || j <= i; }
     bool is_fixed(Int i, Int j) const { return scaling.losses[i * scaling.loss_step + j] <= allowed; }
 
-    // Store an entry of the scaled product, which is a joined number times 2^unit.
-    void deliver(Int i, Int j, const Joiner& joined, int number, Int unit) const {
-        if (!wanted(i, j) || !is_fixed(i, j)) return;
-        Word value[MAX_LIMBS + 1], *entry = out.at(i, j);
-        joined.take(store == Store::ASSIGN ? entry : value, out.limbs, number,
-                    unit + scaling.a.outer[i] + scaling.b.outer[j]);
-        if (store == Store::SUBTRACT) field.subtract(entry, entry, value);
-    }
-};
-
-constexpr int SIGNED_RADIX = 47, UNSIGNED_RADIX = 52;
-
-struct DigitKernel {
-    int radix, lanes;
-    void (*tile)(const TileTask&);
-
-    // The error of a term is at most (digits + 2)·2^(−radix·digits) with signed digits, and four times that
-    // with unsigned ones.
-    int digits_for(int bits) const {
-        const int spare = 32 - __builtin_clz(bits / radix + 3) + 2 * (radix == UNSIGNED_RADIX);
-        return (bits + spare + radix - 1) / radix;
+    // Say where `count` entries of the scaled product go, from (i, j) along the row, given a digit's unit.
+    // They may run past its end.
+    void aim(Targets& targets, Int i, Int j, Int count, Int unit) const {
+        const Int end = j + count, last = std::min(end, width_of(part, i, out.columns));
+        if (j < last) {
+            const std::int16_t* losses = &scaling.losses[i * scaling.loss_step];
+            const std::int32_t* outer = scaling.b.outer.data();
+            const Int across = out.across, most = allowed;
+            unit += scaling.a.outer[i];
+            for (Word* entry = out.at(i, j); j < last; ++j, entry += across)
+                losses[j] <= most ? targets.push(entry, unit + outer[j]) : targets.skip();
+        }
+        for (; j < end; ++j) targets.skip();
     }
 };
 

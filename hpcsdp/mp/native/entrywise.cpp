@@ -2,6 +2,8 @@
 
 #include <initializer_list>
 
+#include "dots.h"
+
 namespace mp {
 namespace {
 
@@ -24,17 +26,52 @@ void each(View out, View a, View b, Function function) {
         for (Int j = 0; j < out.columns; ++j) function(out.at(i, j), a.at(i, j), b.at(i, j));
 }
 
-void add_products(const Field& field, View out, View a, View b, Int shift) {
-    Word term[MAX_LIMBS + 1];
+// out = (a ± b)·2^shift. An entry of `out` that is summed into must have each term in turn.
+void add(View out, View a, View b, bool subtract, Int shift) {
+    if (out.rows * out.columns < 4 || (out.rows > 1 && !out.down) || (out.columns > 1 && !out.across)) {
+        const Field field(out.limbs);
+        return each(out, a, b, [&](Word* z, const Word* x, const Word* y) {
+            field.add_(z, x, y, subtract, out.limbs), scale(z, out.limbs, shift);
+        });
+    }
+    Adder adder(out.limbs, subtract, shift);
+    each(out, a, b, [&](Word* z, const Word* x, const Word* y) { adder.push(z, x, y); });
+    adder.finish();
+}
+
+// out += terms·2^shift, where terms(buffer, i) gives some rows of them, from row i.
+template <class Terms>
+void add_rows(View out, Int shift, Terms terms) {
+    static std::vector<Word> buffer;
+    const Int words = out.limbs + 1, height = std::min(out.rows, std::max<Int>(1, 2 * BUNCH / out.columns));
+    const View all{room(buffer, height * out.columns * words),
+                   height,
+                   out.columns,
+                   out.columns * words,
+                   words,
+                   out.limbs};
+    for (Int first = 0; first < out.rows; first += height) {
+        const Int rows = std::min(height, out.rows - first);
+        const View part = all.part(0, 0, rows, out.columns), target = out.part(first, 0, rows, out.columns);
+        terms(part, first);
+        if (shift)
+            each(part, part, part, [&](Word* z, const Word*, const Word*) { scale(z, out.limbs, shift); });
+        add(target, target, part, false, 0);
+    }
+}
+
+void add_products(View out, View a, View b, Int shift) {
     if (out.columns == 1 || (out.across && !out.down))
         out = out.transposed(), a = a.transposed(), b = b.transposed();
-    const Int terms = out.across ? 1 : out.columns;
-    if (!out.across) out.columns = 1;
-    each(out, a, b, [&](Word* z, const Word* x, const Word* y) {
-        if (terms == 1) field.multiply(term, x, y);
-        else field.dot(term, x, a.across, y, b.across, terms);
-        scale(term, field.limbs, shift);
-        field.add(z, z, term);
+    const auto rows = [](View view, Int first, Int count) {
+        return view.part(first, 0, count, view.columns);
+    };
+    if (!out.across)
+        return add_rows(out.part(0, 0, out.rows, 1), shift, [&](View sums, Int first) {
+            row_dots(sums, rows(a, first, sums.rows), rows(b, first, sums.rows), Store::ASSIGN);
+        });
+    add_rows(out, shift, [&](View terms, Int first) {
+        entrywise(MULTIPLY, terms, rows(a, first, terms.rows), rows(b, first, terms.rows), 0);
     });
 }
 
@@ -46,22 +83,22 @@ void entrywise(Operation op, View out, View a, View b, Int shift) {
     broadcast(out, a, b, op == ADD_PRODUCT || op == ADD_TO);
     if (out.empty()) return;
     const Field field(L);
-    Word term[MAX_LIMBS + 1];
     using In = const Word*;
     const auto assign = [&](auto function) {
         each(out, a, b, [&](Word* z, In x, In y) { function(z, x, y), scale(z, L, shift); });
     };
     switch (op) {
         case COPY: return assign([&](Word* z, In x, In) { convert(z, L, x, a.limbs); });
-        case ADD: return assign([&](Word* z, In x, In y) { field.add(z, x, y); });
-        case SUBTRACT: return assign([&](Word* z, In x, In y) { field.subtract(z, x, y); });
+        case ADD:
+        case SUBTRACT: return add(out, a, b, op == SUBTRACT, shift);
         case MULTIPLY: return assign([&](Word* z, In x, In y) { field.multiply(z, x, y); });
         case DIVIDE: return assign([&](Word* z, In x, In y) { divide(z, x, y, L); });
         case SQRT: return assign([&](Word* z, In x, In) { square_root(z, x, L); });
-        case ADD_PRODUCT: return add_products(field, out, a, b, shift);
+        case ADD_PRODUCT: return add_products(out, a, b, shift);
         case ADD_TO:
-            return each(out, a, b, [&](Word* z, In x, In) {
-                copy(term, x, L), scale(term, L, shift), field.add(z, z, term);
+            return add_rows(out, shift, [&](View terms, Int first) {
+                const View some = a.part(first, 0, terms.rows, a.columns);
+                entrywise(COPY, terms, some, some, 0);
             });
     }
     require(false, "there is no such operation");
@@ -79,13 +116,15 @@ void max_abs(Word* largest, View a) {
 void symmetrize(View out, View a) {
     require(a.rows == a.columns && out.rows == a.rows && out.columns == a.rows && out.limbs == a.limbs,
             "only a square matrix can be symmetrised");
-    const Field field(a.limbs);
+    Adder adder(a.limbs, false, -1);
     for (Int i = 0; i < a.rows; ++i)
-        for (Int j = 0; j <= i; ++j) {
-            field.add(out.at(i, j), a.at(i, j), a.at(j, i));
-            scale(out.at(i, j), a.limbs, -1);
-            copy(out.at(j, i), out.at(i, j), a.limbs);
-        }
+        for (Int j = 0; j <= i; ++j) adder.push(out.at(i, j), a.at(i, j), a.at(j, i));
+    adder.finish(), mirror(out);
+}
+
+void mirror(View a) {
+    for (Int i = 0; i < a.rows; ++i)
+        for (Int j = 0; j < i; ++j) copy(a.at(j, i), a.at(i, j), a.limbs);
 }
 
 }  // namespace mp

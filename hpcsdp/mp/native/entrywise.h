@@ -12,6 +12,8 @@ enum Operation { COPY, ADD, SUBTRACT, MULTIPLY, DIVIDE, SQRT, ADD_PRODUCT, ADD_T
 void entrywise(Operation op, View out, View a, View b, Int shift);
 // Raise `largest` to the absolute value of any larger entry.
 void max_abs(Word* largest, View a);
+// Copy the lower triangle of a square matrix to the upper.
+void mirror(View a);
 // out = (a + aᵀ)/2
 void symmetrize(View out, View a);
 

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "entrywise.h"
 #include "residues.h"
 
 namespace mp {
@@ -24,14 +25,13 @@ void column_exponents(Int* exponents, View a) {
 
 void integer_sums(Int* digits, View terms, const Int* exponents) {
     const int places = 2 * (terms.limbs + 1);
-    Splitter& splitter = Splitter::start(32, places);
+    Splitter splitter(terms.limbs, 32, places);
     std::vector<double> bunch(places * BUNCH);
     for (Int j = 0; j < terms.columns; ++j)
         for (Int first = 0; first < terms.rows; first += BUNCH) {
             const Int count = std::min<Int>(BUNCH, terms.rows - first);
-            for (Int i = first; i < first + count; ++i)
-                splitter.push(terms.at(i, j), terms.limbs, -exponents[j]);
-            splitter.balanced(bunch.data(), count);
+            for (Int i = first; i < first + count; ++i) splitter.push(terms.at(i, j), -exponents[j]);
+            splitter.cut(bunch.data(), count);
             for (int d = 0; d < places; ++d)
                 digits[d * terms.columns + j] +=
                     Int(std::accumulate(&bunch[d * count], &bunch[d * count] + count, 0.0));
@@ -39,11 +39,11 @@ void integer_sums(Int* digits, View terms, const Int* exponents) {
 }
 
 void from_integer_sums(View column, const Int* digits, const Int* exponents) {
+    Joiner joiner(column.limbs);
     for (Int first = 0; first < column.rows; first += BUNCH) {
-        const int count = int(std::min<Int>(BUNCH, column.rows - first));
-        const Joiner& joined = Joiner::join(32, digits + first, column.rows, 2 * (column.limbs + 1), count);
-        for (int e = 0; e < count; ++e)
-            joined.take(column.at(first + e, 0), column.limbs, e, exponents[first + e] - 31);
+        for (Int i = first; i < std::min<Int>(column.rows, first + BUNCH); ++i)
+            joiner.push(column.at(i, 0), exponents[i] - 31);
+        joiner.join(digits + first, column.rows, 32, 2 * (column.limbs + 1));
     }
 }
 
@@ -56,15 +56,15 @@ Int GramTile::entries() const {
 void GramTile::residues(std::int32_t* out, const std::vector<View>& shares) const {
     const Moduli& moduli = moduli_of(*this);
     const Int rows = bottom - top, columns = right - left;
-    ResidueTile tile(moduli, rows, columns, on_diagonal(*this));
+    ResidueTile tile(moduli, rows, columns, ResidueTile::PANEL, on_diagonal(*this));
     std::vector<View> panel;
     const auto entries_from = [&](Int offset) {
         return [&, offset](Splitter& splitter, Int i, Int k) {
-            splitter.push(panel[k].at(0, offset + i), panel[k].limbs, -exponents[offset + i]);
+            splitter.push(panel[k].at(0, offset + i), -exponents[offset + i]);
         };
     };
     const auto flush = [&] {
-        if (!panel.empty()) tile.add(panel.size(), entries_from(top), entries_from(left));
+        if (!panel.empty()) tile.add(panel.size(), panel[0].limbs, entries_from(top), entries_from(left));
         panel.clear();
     };
     for (const View& share : shares)
@@ -73,16 +73,14 @@ void GramTile::residues(std::int32_t* out, const std::vector<View>& shares) cons
             if (Int(panel.size()) == tile.PANEL) flush();
         }
     flush();
-    const double* sums = tile.residues();
-    for (Int line = 0; line < moduli.count * rows; ++line)
-        for (Int j = 0, length = row_length(*this, line % rows); j < length; ++j)
-            *out++ = std::int32_t(sums[line * columns + j]);
+    std::copy_n(tile.residues(), moduli.count * entries(), out);
 }
 
 void GramTile::value(View out, const double* residues) const {
     const Moduli& moduli = moduli_of(*this);
     // Sums over ranks differ by multiples of the primes; one representative makes the rounding the same.
-    std::vector<double> reduced(moduli.count * BUNCH);
+    Joiner joiner(out.limbs);
+    std::vector<float> reduced(moduli.count * BUNCH);
     for (Int first = 0, i = 0, j = 0; first < entries(); first += BUNCH) {
         const Int count = std::min<Int>(BUNCH, entries() - first);
         for (int p = 0; p < moduli.count; ++p) {
@@ -90,16 +88,16 @@ void GramTile::value(View out, const double* residues) const {
             for (Int e = 0; e < count; ++e) {
                 const double sum = residues[p * entries() + first + e];
                 const auto rest = std::int32_t(Int(sum) - prime * Int(sum * moduli.inverses[p]));
-                reduced[p * count + e] = rest + (rest < 0 ? prime : 0) - (rest >= prime ? prime : 0);
+                reduced[p * count + e] = float(rest + (rest < 0 ? prime : 0) - (rest >= prime ? prime : 0));
             }
         }
-        const Joiner& joined = rebuild(moduli, reduced.data(), count, int(count));
         for (int e = 0; e < count; ++e) {
-            joined.take(out.at(i, j), out.limbs, e, moduli.unit + exponents[top + i] + exponents[left + j]);
-            if (on_diagonal(*this)) copy(out.at(j, i), out.at(i, j), out.limbs);
+            joiner.push(out.at(i, j), moduli.unit + exponents[top + i] + exponents[left + j]);
             if (++j == row_length(*this, i)) j = 0, ++i;
         }
+        rebuild(joiner, moduli, reduced.data(), count);
     }
+    if (on_diagonal(*this)) mirror(out);
 }
 
 }  // namespace mp

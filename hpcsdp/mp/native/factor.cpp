@@ -10,10 +10,11 @@
 namespace mp {
 namespace {
 
-constexpr Int SMALL = 6;
+// Up to this size a factor is taken a line at a time.
+constexpr Int SMALL = 12;
 
 // Near the middle, on the edge of a tile.
-Int half_of(Int size) { return (size + 4) / 8 * 4; }
+Int half_of(Int size) { return size > 24 ? (size + 8) / 16 * 8 : size > 6 ? (size + 4) / 8 * 4 : size / 2; }
 
 // The reciprocals of a triangular matrix's diagonal, as a column; no rows stand for a unit diagonal.
 void fill_reciprocals(View reciprocals, View lower) {
@@ -24,30 +25,27 @@ View rows_of(View column, Int first, Int count) {
     return column.rows ? column.part(first, 0, count, 1) : column;
 }
 
-void substitute(const Field& field, View lower, View reciprocals, View rhs) {
+void multiply_by(View line, View number) { entrywise(MULTIPLY, line, line, number, 0); }
+
+void substitute(View lower, View reciprocals, View rhs) {
     const Int size = lower.rows;
-    if (size > SMALL && rhs.columns >= 3) {
+    if (size > SMALL) {
         const Int half = half_of(size), rest = size - half;
         const View top = rhs.part(0, 0, half, rhs.columns), bottom = rhs.part(half, 0, rest, rhs.columns);
-        substitute(field, lower.part(0, 0, half, half), rows_of(reciprocals, 0, half), top);
+        substitute(lower.part(0, 0, half, half), rows_of(reciprocals, 0, half), top);
         product(bottom, lower.part(half, 0, rest, half), top, Store::SUBTRACT);
-        return substitute(field, lower.part(half, half, rest, rest), rows_of(reciprocals, half, rest),
-                          bottom);
+        return substitute(lower.part(half, half, rest, rest), rows_of(reciprocals, half, rest), bottom);
     }
-    Word sum[MAX_LIMBS + 1];
-    for (Int j = 0; j < rhs.columns; ++j)
-        for (Int i = 0; i < size; ++i) {
-            Word* x = rhs.at(i, j);
-            if (i)
-                field.dot(sum, lower.at(i, 0), lower.across, rhs.at(0, j), rhs.down, i),
-                    field.subtract(x, x, sum);
-            if (reciprocals.rows) field.multiply(x, x, reciprocals.at(i, 0));
-        }
+    for (Int i = 0; i < size; ++i) {
+        const View row = rhs.part(i, 0, 1, rhs.columns);
+        product(row, lower.part(i, 0, 1, i), rhs.part(0, 0, i, rhs.columns), Store::SUBTRACT);
+        if (reciprocals.rows) multiply_by(row, reciprocals.part(i, 0, 1, 1));
+    }
 }
 
 // rhs = L⁻ᵀ·rhs: backwards, Lᵀ is lower triangular.
-void substitute_transposed(const Field& field, View lower, View reciprocals, View rhs) {
-    substitute(field, lower.transposed().reversed(), reciprocals.rows ? reciprocals.reversed() : reciprocals,
+void substitute_transposed(View lower, View reciprocals, View rhs) {
+    substitute(lower.transposed().reversed(), reciprocals.rows ? reciprocals.reversed() : reciprocals,
                rhs.reversed());
 }
 
@@ -63,31 +61,31 @@ public:
             scales_.push_back(is_positive(i) ? log2_of(a.at(i, i), a.limbs) / 2 : NAN);
     }
 
-    Int factor(Int first, Int size) {
-        if (size <= SMALL) return factor_small(first, size);
-        const Int half = half_of(size), rest = size - half;
+    // Finish `count` columns from `first`, which the earlier ones have been taken off.
+    Int factor(Int first, Int count) {
+        if (count <= SMALL) return factor_small(first, count);
+        const Int half = half_of(count), rest = count - half;
         if (const Int failure = factor(first, half); failure >= 0) return failure;
-        const View below = a_.part(first + half, first, rest, half);
-        substitute(field_, a_.part(first, first, half, half), reciprocals_.part(first, 0, half, 1),
-                   below.transposed());
-        product(a_.part(first + half, first + half, rest, rest), below, below.transposed(), Store::SUBTRACT,
-                Part::LOWER);
+        take_off(first, first + half, rest);
         return factor(first + half, rest);
     }
 
 private:
     bool is_positive(Int i) const { return a_.head(i, i) && !(a_.head(i, i) & 1); }
 
-    Int factor_small(Int first, Int size) {
-        Word sum[MAX_LIMBS + 1];
-        for (Int j = first; j < first + size; ++j)
-            for (Int i = j; i < first + size; ++i) {
-                Word* x = a_.at(i, j);
-                field_.dot(sum, a_.at(i, first), a_.across, a_.at(j, first), a_.across, j - first);
-                field_.subtract(x, x, sum);
-                if (i > j) field_.multiply(x, x, reciprocals_.at(j, 0));
-                else if (!take_pivot(j)) return j;
-            }
+    // Take the finished columns [first, next) off so many from `next`.
+    void take_off(Int first, Int next, Int count) {
+        const Int height = a_.rows - next, done = next - first;
+        product(a_.part(next, next, height, count), a_.part(next, first, height, done),
+                a_.part(next, first, count, done).transposed(), Store::SUBTRACT, Part::LOWER);
+    }
+
+    Int factor_small(Int first, Int count) {
+        for (Int j = first; j < first + count; ++j) {
+            take_off(first, j, 1);
+            if (!take_pivot(j)) return j;
+            multiply_by(a_.part(j + 1, j, a_.rows - j - 1, 1), reciprocals_.part(j, 0, 1, 1));
+        }
         return -1;
     }
 
@@ -118,27 +116,38 @@ private:
     double log_sum_ = 0;
 };
 
-void invert(const Field& field, View out, View lower, View reciprocals) {
+// Column by column from the last. That keeps out·lower close to the identity, which is what products need.
+void invert_small(View out, View lower, View reciprocals) {
+    for (Int j = lower.rows - 1; j >= 0; --j) {
+        const Int rest = lower.rows - j - 1;
+        const View column = out.part(j + 1, j, rest, 1);
+        product(column, out.part(j + 1, j + 1, rest, rest), lower.part(j + 1, j, rest, 1));
+        Word* diagonal = out.at(j, j);
+        copy(diagonal, reciprocals.at(j, 0), out.limbs), negate(diagonal, out.limbs);
+        multiply_by(column, out.part(j, j, 1, 1)), negate(diagonal, out.limbs);
+    }
+}
+
+void invert(View out, View lower, View reciprocals) {
     const Int size = lower.rows;
-    if (size == 1) return copy(out.data, reciprocals.data, out.limbs);
-    const Int half = size > SMALL ? half_of(size) : size / 2, rest = size - half;
+    if (size <= 2 * SMALL) return invert_small(out, lower, reciprocals);
+    const Int half = half_of(size), rest = size - half;
     const View corner = out.part(half, 0, rest, half), last = out.part(half, half, rest, rest);
-    invert(field, out.part(0, 0, half, half), lower.part(0, 0, half, half), rows_of(reciprocals, 0, half));
-    invert(field, last, lower.part(half, half, rest, rest), rows_of(reciprocals, half, rest));
+    invert(out.part(0, 0, half, half), lower.part(0, 0, half, half), rows_of(reciprocals, 0, half));
+    invert(last, lower.part(half, half, rest, rest), rows_of(reciprocals, half, rest));
     // A solve, not a product with the first inverse, whose errors would then be multiplied.
     product(corner, last, lower.part(half, 0, rest, half), Store::SUBTRACT);
-    substitute_transposed(field, lower.part(0, 0, half, half), rows_of(reciprocals, 0, half),
-                          corner.transposed());
+    substitute_transposed(lower.part(0, 0, half, half), rows_of(reciprocals, 0, half), corner.transposed());
 }
 
 // Eliminate `count` columns from `first`. Rows are swapped across the whole matrix.
 bool eliminate(const Field& field, View a, Int first, Int count, std::vector<Int>& order) {
     const int L = a.limbs;
     if (count > 1) {
-        const Int half = count > SMALL ? half_of(count) : count / 2, rest = count - half, next = first + half;
+        const Int half = half_of(count), rest = count - half, next = first + half;
         if (!eliminate(field, a, first, half, order)) return false;
         const View upper = a.part(first, next, half, rest);
-        substitute(field, a.part(first, first, half, half), View{}, upper);
+        substitute(a.part(first, first, half, half), View{}, upper);
         product(a.part(next, next, a.rows - next, rest), a.part(next, first, a.rows - next, half), upper,
                 Store::SUBTRACT);
         return eliminate(field, a, next, rest, order);
@@ -171,7 +180,7 @@ void solve_triangular(View lower, View rhs, bool transposed, bool unit) {
     if (rhs.empty()) return;
     const Temporary reciprocals(unit ? 0 : lower.rows, 1, lower.limbs);
     fill_reciprocals(reciprocals, lower);
-    (transposed ? substitute_transposed : substitute)(Field(rhs.limbs), lower, reciprocals, rhs);
+    (transposed ? substitute_transposed : substitute)(lower, reciprocals, rhs);
 }
 
 void invert_lower(View out, View lower) {
@@ -183,7 +192,7 @@ void invert_lower(View out, View lower) {
     entrywise(COPY, out, zero, zero, 0);
     const Temporary reciprocals(lower.rows, 1, lower.limbs);
     fill_reciprocals(reciprocals, lower);
-    invert(Field(out.limbs), out, lower, reciprocals);
+    invert(out, lower, reciprocals);
 }
 
 bool lu(View a, std::vector<Int>& order) {

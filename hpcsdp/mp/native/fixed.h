@@ -1,10 +1,10 @@
-// Between floating-point numbers and the digits of fixed-point ones, a bunch of numbers at a time.
-// Limbs and digits lie as [place][number], so that all but the first or last step runs on vectors.
+// Collecting numbers into bunches for the vector routines.
 #pragma once
 
 #include <algorithm>
+#include <stdexcept>
 
-#include "number.h"
+#include "vectors.h"
 
 #if defined(HPCSDP_X86) && defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__)
 #define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
@@ -14,69 +14,79 @@
 
 namespace mp {
 
-constexpr int BUNCH = 128;
-constexpr int STRIDE = BUNCH + 8;  // not a power of two, which would crowd the cache
-// Enough for twice the longest mantissa.
-constexpr int MAX_FIXED_LIMBS = 2 * MAX_LIMBS + 48;
-
-template <int OUT_STEP, int IN_STEP>
-inline void strided_copy(Word* __restrict out, const Word* in, int count) {
-    for (; count >= 4; count -= 4, out += 4 * OUT_STEP, in += 4 * IN_STEP)
-        out[0] = in[0], out[OUT_STEP] = in[IN_STEP], out[2 * OUT_STEP] = in[2 * IN_STEP],
-        out[3 * OUT_STEP] = in[3 * IN_STEP];
-    if (count > 0) out[0] = in[0];
-    if (count > 1) out[OUT_STEP] = in[IN_STEP];
-    if (count > 2) out[2 * OUT_STEP] = in[2 * IN_STEP];
-}
-
-// The digits of numbers below 1 in size, most significant first, with weights 2^(1 − radix·(d + 1)).
-class Splitter {
+class Collector {
 public:
-    // There is one, for a call into the kernel holds Python's lock.
-    static Splitter& start(int radix, int digits);
+    explicit Collector(int limbs) { bunch_.limbs = limbs, bunch_.count = 0; }
+    int count() const { return bunch_.count; }
+    void push(Word* x, Int shift) { bunch_.numbers[bunch_.count] = x, bunch_.shifts[bunch_.count++] = shift; }
 
-    // Add x·2^shift to the bunch.
-    void push(const Word* x, int limbs, Int shift) {
-        const Word down = Word(1 - exponent_of(x[limbs]) - shift);
-        const int number = count_++;
-        const Word sign = x[limbs] << 63;
-        strided_copy<STRIDE, -1>(&rows_[1 + std::min<Word>(down / 64, height_)][number], x + limbs - 1,
-                                 limbs);
-        shifts_[number] = down % 64, signs_[number] = sign;
+    // Pass the bunch on, with its last vector filled up, and start another.
+    template <class Use>
+    void flush(Word* filler, Use use) {
+        std::fill_n(bunch_.numbers + bunch_.count, MOST_LANES, filler);
+        std::fill_n(bunch_.shifts + bunch_.count, MOST_LANES, 0);
+        use(bunch_);
+        bunch_.count = 0;
     }
-    void push_zero() { shifts_[count_] = signs_[count_] = 0, ++count_; }
 
-    // Each writes out[digit·step + number] and starts a new bunch.
-    // Rounded, and each digit at most 2^(radix − 1) in size.
-    void balanced(double* out, Int step);
-    // The unsigned digits of x + 1, with x cut towards zero.
-    void biased(Word* out, Int step);
+protected:
+    static void check_width(int radix, int digits) {
+        if (radix * digits / 64 + 4 > MAX_FIXED_LIMBS)
+            throw std::invalid_argument("the precision is out of range");
+    }
 
 private:
-    void clear(int count);
-
-    int radix_, digits_, height_, count_;
-    alignas(64) Word rows_[MAX_FIXED_LIMBS + MAX_LIMBS][STRIDE], shifts_[BUNCH], signs_[BUNCH];
+    Bunch bunch_;
 };
 
-// The numbers Σ digits[d·step + number]·2^(−radix·d), for digits below 2^62 in size.
-class Joiner {
+// From numbers to digits: push up to BUNCH of them, each with the shift that takes it below 1, and cut.
+class Splitter : public Collector {
 public:
-    static const Joiner& join(int radix, const Int* digits, Int step, int places, int count);
-
-    // One of them, times 2^unit.
-    void take(Word* __restrict out, int limbs, int number, Int unit) const {
-        const int length = int(lengths_[number]), kept = std::min(length, limbs);
-        const Word* top = &rows_[length - kept][number];
-        for (int i = 0; i < limbs - kept; ++i) out[i] = 0;
-        strided_copy<1, STRIDE>(out + limbs - kept, top, kept);
-        out[limbs] =
-            length ? head_of(unit + lowest_ + 64 * length - Int(shifts_[number]), signs_[number] & 1) : 0;
+    Splitter(int limbs, int radix, int digits) : Collector(limbs), radix_(radix), digits_(digits) {
+        check_width(radix, digits);
+    }
+    void push_zero() { push(NOTHING, 0); }
+    void cut(double* out, Int step) {
+        flush(NOTHING, [&](const Bunch& bunch) { vectors().balanced(out, step, bunch, radix_, digits_); });
+    }
+    void cut(Word* out, Int step) {
+        flush(NOTHING, [&](const Bunch& bunch) { vectors().biased(out, step, bunch, radix_, digits_); });
     }
 
 private:
-    Int lowest_;
-    alignas(64) Word rows_[MAX_FIXED_LIMBS][STRIDE], signs_[BUNCH], lengths_[BUNCH], shifts_[BUNCH];
+    int radix_, digits_;
+};
+
+// From digits to numbers: push up to BUNCH targets, each with the unit of its first digit, and join.
+class Joiner : public Collector {
+public:
+    using Collector::Collector;
+    void skip() { push(NOWHERE, 0); }
+    void join(const Int* digits, Int step, int radix, int places) {
+        check_width(radix, places);
+        flush(NOWHERE, [&](const Bunch& bunch) { vectors().join(bunch, digits, step, radix, places); });
+    }
+};
+
+// Sums and differences, none of which may read another's result before `finish`.
+class Adder {
+public:
+    Adder(int limbs, bool subtract, Int shift = 0) : out_(limbs), subtract_(subtract), shift_(shift) {}
+    void push(Word* out, const Word* a, const Word* b) {
+        if (out_.count() == BUNCH) finish();
+        a_[out_.count()] = a, b_[out_.count()] = b, out_.push(out, 0);
+    }
+    void finish() {
+        std::fill_n(a_ + out_.count(), MOST_LANES, NOTHING),
+            std::fill_n(b_ + out_.count(), MOST_LANES, NOTHING);
+        out_.flush(NOWHERE, [&](const Bunch& bunch) { vectors().add(bunch, a_, b_, subtract_, shift_); });
+    }
+
+private:
+    Collector out_;
+    const Word *a_[BUNCH + MOST_LANES], *b_[BUNCH + MOST_LANES];
+    bool subtract_;
+    Int shift_;
 };
 
 }  // namespace mp

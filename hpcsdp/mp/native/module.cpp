@@ -11,6 +11,7 @@
 #include "entrywise.h"
 #include "exact.h"
 #include "factor.h"
+#include "kernels.h"
 #include "product.h"
 #include "residues.h"
 
@@ -163,9 +164,9 @@ void bind_algebra(nb::module_& module) {
                    const Blocks out(out_operand, true), a(a_operand), b(b_operand);
                    for (Int index = 0, count = common_count({&out, &a, &b}); index < count; ++index) {
                        const View c = out[index];
+                       require(!symmetric || c.rows == c.columns, "a symmetric product must be square");
                        product(c, a[index], b[index], Store::ASSIGN, symmetric ? Part::LOWER : Part::ALL);
-                       for (Int i = 0; symmetric && i < c.rows; ++i)
-                           for (Int j = 0; j < i; ++j) copy(c.at(j, i), c.at(i, j), c.limbs);
+                       if (symmetric) mirror(c);
                    }
                });
 }
@@ -230,7 +231,8 @@ void bind_exact_sums(nb::module_& module) {
             for (Int index = 0; index < blocks.count; ++index) shares.push_back(blocks[index]);
         }
         for (const View& share : shares)
-            require(share.columns == exponents.size(0), "the blocks differ in width");
+            require(share.columns == exponents.size(0) && share.limbs == shares[0].limbs,
+                    "the blocks differ in width or precision");
         const auto size = std::size_t(tile.primes() * tile.entries());
         auto* residues = new std::int32_t[size];
         const nb::capsule owner(residues,
@@ -255,7 +257,7 @@ void bind_exact_sums(nb::module_& module) {
 NB_MODULE(_native, module) {
     module.def("set_blas", set_blas);
     module.def("kernels", kernel_names);
-    module.def("kernel", kernel_name);
+    module.def("kernel", [] { return kernel().name; });
     module.def("use_kernel", use_kernel);
     module.def("lay_out", lay_out);
     module.def("parse", parse);

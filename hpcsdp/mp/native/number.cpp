@@ -175,6 +175,14 @@ void dot(Word* out, const Word* a, Int step_a, const Word* b, Int step_b, Int co
     normalize<N>(out, sum, L + 2, top + 1 - 2 * BIAS - 64 * (L + 1), negative, L);
 }
 
+// (high, low)/divisor by its inverse (2^128 − 1)/divisor − 2^64, as Möller and Granlund do it.
+Word divided(Word high, Word low, Word divisor, Word inverse) {
+    const Wide estimate = Wide(inverse) * high + (Wide(high) << 64 | low);
+    Word quotient = Word(estimate >> 64) + 1, rest = low - quotient * divisor;
+    if (rest > Word(estimate)) --quotient, rest += divisor;
+    return quotient + (rest >= divisor);
+}
+
 template <int N>
 void choose(Field& field) {
     if constexpr (N > 0) {
@@ -199,8 +207,8 @@ int compare_magnitudes(const Word* a, const Word* b, int limbs) {
 
 void convert(Word* out, int out_limbs, const Word* x, int limbs) {
     if (out_limbs >= limbs) {
+        if (out_limbs > limbs) set_zero(out, out_limbs - limbs);
         copy(out + out_limbs - limbs, x, limbs);
-        std::fill(out, out + out_limbs - limbs, 0);
         return;
     }
     const bool up = x[limbs - out_limbs - 1] >> 63;
@@ -220,10 +228,11 @@ void divide(Word* out, const Word* a, const Word* b, int L) {
     std::fill(rest, rest + L, 0);
     std::copy(a, a + L, rest + L);
     rest[2 * L] = 0;
+    const Word inverse = Word((Wide(~b[L - 1]) << 64 | ~Word(0)) / b[L - 1]);
     for (int place = L; place >= 0; --place) {
         Word* window = rest + place;
         Word guess = ~Word(0), borrow = 0;
-        if (window[L] < b[L - 1]) guess = Word((Wide(window[L]) << 64 | window[L - 1]) / b[L - 1]);
+        if (window[L] < b[L - 1]) guess = divided(window[L], window[L - 1], b[L - 1], inverse);
         for (int i = 0; i < L; ++i) {
             const Wide term = Wide(guess) * b[i] + borrow;
             borrow = Word(term >> 64) + (window[i] < Word(term));

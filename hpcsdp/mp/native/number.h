@@ -21,8 +21,22 @@ constexpr int MAX_LIMBS = 264;
 
 inline Int exponent_of(Word head) { return Int(head >> 1) - BIAS; }
 inline Word head_of(Int exponent, Word negative) { return Word(exponent + BIAS) << 1 | negative; }
-inline void set_zero(Word* x, int limbs) { std::memset(x, 0, 8 * (limbs + 1)); }
-inline void copy(Word* out, const Word* x, int limbs) { std::memmove(out, x, 8 * (limbs + 1)); }
+// In pairs of words, since a call of memmove would cost more than the copy. `out` is `x` or lies apart from
+// it.
+inline void copy(Word* out, const Word* x, int limbs) {
+    typedef Word Pair __attribute__((vector_size(16), aligned(8), may_alias));
+    const auto move = [&](int i) {
+        *reinterpret_cast<Pair*>(out + i) = *reinterpret_cast<const Pair*>(x + i);
+    };
+    for (int i = 0; i < limbs - 1; i += 2) {
+        move(i);
+        asm("");  // or the compiler makes this loop such a call
+    }
+    move(limbs - 1);
+}
+// A zero to read, and a place to write what nobody reads.
+inline Word NOTHING[MAX_LIMBS + 1], NOWHERE[MAX_LIMBS + 1];
+inline void set_zero(Word* x, int limbs) { copy(x, NOTHING, limbs); }
 inline void negate(Word* x, int limbs) { x[limbs] ^= x[limbs] != 0; }
 inline void scale(Word* x, int limbs, Int shift) { x[limbs] += x[limbs] ? Word(2 * shift) : 0; }
 

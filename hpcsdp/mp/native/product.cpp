@@ -4,51 +4,13 @@
 
 #include <optional>
 
+#include "dots.h"
 #include "engines.h"
 #include "entrywise.h"
 #include "residues.h"
 
 namespace mp {
 namespace {
-
-enum class Engine { CHEAPER, DIGITS, RESIDUES };
-
-struct Kernel {
-    std::string name;
-    DigitKernel digits;
-    Engine engine;
-};
-
-const std::vector<Kernel>& kernels() {
-    static const std::vector<Kernel> all = [] {
-        // The portable tiles all give the same digits, so results do not depend on which runs.
-        const DigitKernel generic{SIGNED_RADIX, 4, tile_fma_generic},
-            emulated{UNSIGNED_RADIX, 8, tile_ifma_emulated};
-        DigitKernel portable = generic;
-        Engine engine = Engine::CHEAPER;
-        std::vector<Kernel> list;
-#ifdef HPCSDP_X86
-        const bool avx512 = __builtin_cpu_supports("avx512f");
-        if (avx512 && __builtin_cpu_supports("avx512ifma"))
-            list.push_back({"ifma", {UNSIGNED_RADIX, 8, tile_ifma}, engine});
-        if (avx512) portable = {SIGNED_RADIX, 8, tile_fma_avx512};
-        else if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-            portable.tile = tile_fma_avx2;
-        else engine = Engine::RESIDUES;
-#endif
-        list.push_back({"portable", portable, engine});
-        list.push_back({"portable-digits", portable, Engine::DIGITS});
-        list.push_back({"portable-generic", generic, Engine::DIGITS});
-        list.push_back({"portable-wide", {SIGNED_RADIX, 8, tile_fma_wide}, Engine::DIGITS});
-        list.push_back({"portable-residues", portable, Engine::RESIDUES});
-        list.push_back({"ifma-emulated", emulated, Engine::DIGITS});
-        if (list[0].name == "ifma") list.push_back({"ifma-digits", list[0].digits, Engine::DIGITS});
-        return list;
-    }();
-    return all;
-}
-
-std::size_t chosen = 0;
 
 // Beyond this many digit pairs in a sum, the signed tile's integers could overflow.
 constexpr Int MOST_PAIRS = 20000;
@@ -69,20 +31,18 @@ public:
           depth_(scaling.a.view.columns),
           limbs_(limbs),
           part_(part) {
-        entries_ = double(m_ * n_) / (part == Part::ALL ? 1 : 2);
+        entries_ = double(m_ * n_ - (part == Part::ALL ? 0 : n_ * n_ / 2));
         terms_ = double(depth_) * density(scaling.a) * density(scaling.b);
     }
 
     // The cheaper engine, for entries that lose at most so many bits.
     Plan fixed_point(int loss) const {
-        const Kernel& kernel = kernels()[chosen];
-        // The largest term is at least a quarter of what its exponents say, and the errors of all terms add
-        // up.
-        const int bits = 64 * (limbs_ - 1) + loss + 2 + (64 - __builtin_clzll(depth_ - 1));
-        const double digits = kernel.digits.digits_for(bits), primes = Moduli::count_for(bits, depth_);
+        const Kernel& kernel = mp::kernel();
+        const int bits = sum_bits(limbs_, depth_) + loss;
+        const double digits = digits_for(bits, kernel.digits.radix), primes = Moduli::count_for(bits, depth_);
         const double inputs = double((m_ + n_) * depth_), outputs = double(m_ * n_);
         const bool is_signed = kernel.digits.radix == SIGNED_RADIX;
-        const double term = is_signed ? 0.11 * digits * (1 + digits / 4) : 0.035 * digits * (digits + 1);
+        const double term = is_signed ? 0.11 * digits * (1 + digits / 4) : 0.075 * digits * (1 + digits / 4);
         const double by_digits = entries_ * terms_ * term + digits * (inputs + 1.5 * entries_);
         const double by_residues = primes * (0.05 * outputs * double(depth_) + 300) +
                                    (inputs + 1.5 * outputs) * primes * (0.8 + 0.028 * primes);
@@ -99,7 +59,7 @@ public:
         Int counts[MOST_LOSS / LOSS_STEP + 2], left = 0;
         std::fill_n(counts, bins + 1, 0);
         for (Int i = 0; i < m_; ++i)
-            for (Int j = 0; j < (part_ == Part::ALL ? n_ : i + 1); ++j)
+            for (Int j = 0; j < width_of(part_, i, n_); ++j)
                 if (const int loss = scaling.losses[i * scaling.loss_step + j]; loss < FAR)
                     ++counts[std::min(bins, (loss + LOSS_STEP - 1) / LOSS_STEP)], ++left;
         Plan best{1e300, 0, 0, false};
@@ -140,10 +100,37 @@ std::optional<Product> fixed_product(View out, View a, View b, Store store, Part
         if (const Plan other = planner.cheapest(second); other.cost < plan.cost)
             plan = other, scaling = &second;
     }
-    const Product task{out, store, part, Field(out.limbs), *scaling, plan.allowed};
-    plan.residues ? residue_product(task, plan.bits)
-                  : digit_product(task, kernels()[chosen].digits, plan.bits);
+    const Product task{out, store, part, *scaling, plan.allowed};
+    plan.residues ? residue_product(task, plan.bits) : digit_product(task, kernel().digits, plan.bits);
     return task;
+}
+
+// The entries that fixed point left out.
+void finish_in_floating_point(const Product& task) {
+    const View out = task.out, a = task.scaling.a.view, b = task.scaling.b.view;
+    const Field field(out.limbs);
+    Word value[MAX_LIMBS + 1];
+    for (Int i = 0; i < out.rows; ++i)
+        for (Int j = 0; j < width_of(task.part, i, out.columns); ++j) {
+            if (task.is_fixed(i, j)) continue;
+            const auto [begin, end] = overlap(task.scaling.a.filled[i], task.scaling.b.filled[j]);
+            Word *entry = out.at(i, j), *target = task.store == Store::ASSIGN ? entry : value;
+            if (begin >= end) set_zero(target, out.limbs);
+            else field.dot(target, a.at(i, begin), a.across, b.at(j, begin), b.across, end - begin);
+            if (task.store != Store::ASSIGN)
+                field.add_(entry, entry, value, task.store == Store::SUBTRACT, out.limbs);
+        }
+}
+
+// Line by line along the longer side.
+void thin_product(View out, View a, View b, Store store, Part part) {
+    if (part == Part::ALL && out.rows < out.columns)
+        return thin_product(out.transposed(), b.transposed(), a.transposed(), store, part);
+    for (Int j = 0; j < out.columns; ++j) {
+        const Int top = part == Part::ALL ? 0 : j, rows = out.rows - top;
+        const View column{b.at(0, j), rows, b.rows, 0, b.down, b.limbs};
+        row_dots(out.part(top, j, rows, 1), column, a.part(top, 0, rows, a.columns), store);
+    }
 }
 
 // The same matrix with numbers of so many limbs: its top limbs, or a longer copy in `holder`.
@@ -160,43 +147,15 @@ View with_limbs(View view, int limbs, std::optional<Temporary>& holder) {
 void product(View out, View a, View b, Store store, Part part) {
     require(out.rows == a.rows && out.columns == b.columns && a.columns == b.rows,
             "the shapes of the factors do not match");
-    require(part == Part::ALL || out.rows == out.columns, "a symmetric product must be square");
     if (out.empty()) return;
     std::optional<Temporary> a_holder, b_holder;
     a = with_limbs(a, out.limbs, a_holder), b = with_limbs(b, out.limbs, b_holder);
     // Packing a thin product would cost more than it saves.
-    const bool thin =
-        std::min(out.rows, out.columns) < 3 || a.columns < 2 || out.rows * out.columns * a.columns < 48;
-    const std::optional<Product> fixed = thin ? std::nullopt : fixed_product(out, a, b, store, part);
-    if (fixed && !fixed->scaling.any_far && fixed->scaling.worst <= fixed->allowed) return;
-
-    const Field field(out.limbs);
-    Word value[MAX_LIMBS + 1];
-    for (Int i = 0; i < out.rows; ++i)
-        for (Int j = 0; j < (part == Part::ALL ? out.columns : i + 1); ++j) {
-            if (fixed && fixed->is_fixed(i, j)) continue;
-            const auto [begin, end] =
-                fixed ? overlap(fixed->scaling.a.filled[i], fixed->scaling.b.filled[j]) : Range{0, a.columns};
-            Word *entry = out.at(i, j), *target = store == Store::ASSIGN ? entry : value;
-            if (begin >= end) set_zero(target, out.limbs);
-            else if (end - begin == 1) field.multiply(target, a.at(i, begin), b.at(begin, j));
-            else field.dot(target, a.at(i, begin), a.across, b.at(begin, j), b.down, end - begin);
-            if (store == Store::SUBTRACT) field.subtract(entry, entry, value);
-        }
+    if (std::min(out.rows, out.columns) < 3 || a.columns < 2 || out.rows * out.columns * a.columns < 48)
+        return thin_product(out, a, b, store, part);
+    const std::optional<Product> fixed = fixed_product(out, a, b, store, part);
+    if (!fixed) return thin_product(out, a, b, store, part);
+    if (fixed->scaling.any_far || fixed->scaling.worst > fixed->allowed) finish_in_floating_point(*fixed);
 }
-
-std::vector<std::string> kernel_names() {
-    std::vector<std::string> names;
-    for (const Kernel& kernel : kernels()) names.push_back(kernel.name);
-    return names;
-}
-
-bool use_kernel(const std::string& name) {
-    for (std::size_t index = 0; index < kernels().size(); ++index)
-        if (kernels()[index].name == name) return chosen = index, true;
-    return false;
-}
-
-std::string kernel_name() { return kernels()[chosen].name; }
 
 }  // namespace mp

@@ -9,7 +9,8 @@ namespace mp {
 namespace {
 
 // Residues are at most 2^22 in size and digits 2^23, so sums of this many products are exact in doubles.
-constexpr Int RESIDUE_TERMS = 500, DIGIT_TERMS = 240;
+constexpr Int DIGIT_TERMS = 240;
+static_assert(ResidueTile::PANEL <= 500);
 // Cutting the tables short spoils so many of the last digits of a result.
 constexpr int NOISY_PLACES = 2;
 constexpr double ROUNDER = 0x1.8p52, BITS_PER_PRIME = 22.99;
@@ -26,25 +27,25 @@ struct Operand {
 };
 
 template <class I>
-void call_dgemm(Int m, Int n, Int k, Operand a, Operand b, double keep, double* c, Int stride) {
+void call_dgemm(Int m, Int n, Int k, Operand a, Operand b, double* c, Int stride) {
     using Function =
         void(int, int, int, I, I, I, double, const double*, I, const double*, I, double, double*, I);
     reinterpret_cast<Function*>(dgemm)(ROW_MAJOR, a.transposed ? TRANSPOSED : PLAIN,
                                        b.transposed ? TRANSPOSED : PLAIN, I(m), I(n), I(k), 1, a.data,
-                                       I(a.stride), b.data, I(b.stride), keep, c, I(stride));
+                                       I(a.stride), b.data, I(b.stride), 0, c, I(stride));
 }
 
 template <class I>
-void call_dsyrk(Int n, Int k, const double* a, double keep, double* c) {
+void call_dsyrk(Int n, Int k, const double* a, double* c) {
     using Function = void(int, int, int, I, I, double, const double*, I, double, double*, I);
-    reinterpret_cast<Function*>(dsyrk)(ROW_MAJOR, LOWER, TRANSPOSED, I(n), I(k), 1, a, I(n), keep, c, I(n));
+    reinterpret_cast<Function*>(dsyrk)(ROW_MAJOR, LOWER, TRANSPOSED, I(n), I(k), 1, a, I(n), 0, c, I(n));
 }
 
-// c = a·b, or c += a·b with `keep`.
-void gemm(Int m, Int n, Int k, Operand a, Operand b, bool keep, double* c, Int stride) {
-    if (dgemm) return (wide_integers ? call_dgemm<Int> : call_dgemm<int>)(m, n, k, a, b, keep, c, stride);
+// c = a·b
+void gemm(Int m, Int n, Int k, Operand a, Operand b, double* c, Int stride) {
+    if (dgemm) return (wide_integers ? call_dgemm<Int> : call_dgemm<int>)(m, n, k, a, b, c, stride);
     for (Int i = 0; i < m; ++i) {
-        if (!keep) std::fill_n(c + i * stride, n, 0.0);
+        std::fill_n(c + i * stride, n, 0.0);
         for (Int l = 0; l < k; ++l) {
             const double x = a.data[a.transposed ? l * a.stride + i : i * a.stride + l];
             for (Int j = 0; j < n; ++j)
@@ -53,13 +54,27 @@ void gemm(Int m, Int n, Int k, Operand a, Operand b, bool keep, double* c, Int s
     }
 }
 
-// out = factor·in modulo a prime, as the residue nearest to zero.
-VECTORISED void reduce(double* out, const double* in, Int count, double prime, double inverse,
-                       double factor = 1) {
-    for (Int i = 0; i < count; ++i) {
-        const double x = in[i] * factor;
-        out[i] = x - prime * (x * inverse + ROUNDER - ROUNDER);
-    }
+// The residue nearest to zero.
+inline double reduced(double x, double prime, double inverse) {
+    return x - prime * (x * inverse + ROUNDER - ROUNDER);
+}
+
+// out = in modulo a prime, or with `keep` out += in.
+VECTORISED void reduce(float* __restrict out, const double* in, Int count, double prime, double inverse,
+                       bool keep) {
+    if (keep)
+        for (Int i = 0; i < count; ++i) out[i] = float(reduced(in[i] + out[i], prime, inverse));
+    else
+        for (Int i = 0; i < count; ++i) out[i] = float(reduced(in[i], prime, inverse));
+}
+
+VECTORISED void weigh(double* __restrict out, const float* in, Int count, double prime, double inverse,
+                      double weight) {
+    for (Int i = 0; i < count; ++i) out[i] = reduced(in[i] * weight, prime, inverse);
+}
+
+VECTORISED void widen(double* __restrict out, const float* in, Int count) {
+    for (Int i = 0; i < count; ++i) out[i] = in[i];
 }
 
 // out += in − quotient·digit, from doubles that hold integers.
@@ -139,7 +154,7 @@ Moduli build(int digits, int count) {
     return moduli;
 }
 
-int digits_for(int bits) { return (bits + 2 + Moduli::RADIX - 1) / Moduli::RADIX; }
+int residue_digits(int bits) { return (bits + 2 + Moduli::RADIX - 1) / Moduli::RADIX; }
 
 }  // namespace
 
@@ -151,62 +166,67 @@ bool has_blas() { return dgemm; }
 
 // A sum stays below an eighth of the modulus, so doubles find the multiple of the modulus to take off.
 int Moduli::count_for(int bits, Int terms) {
-    return int((2 * RADIX * digits_for(bits) + 1 + (64 - __builtin_clzll(terms | 1))) / BITS_PER_PRIME) + 1;
+    return int((2 * RADIX * residue_digits(bits) + 1 + (64 - __builtin_clzll(terms | 1))) / BITS_PER_PRIME) +
+           1;
 }
 
 const Moduli& Moduli::of(int bits, Int terms) {
     static std::map<std::pair<int, int>, Moduli> known;
-    const std::pair key{digits_for(bits), count_for(bits, terms)};
+    const std::pair key{residue_digits(bits), count_for(bits, terms)};
     const auto found = known.find(key);
     return found != known.end() ? found->second
                                 : known.emplace(key, build(key.first, key.second)).first->second;
 }
 
-ResidueTile::ResidueTile(const Moduli& moduli, Int rows, Int columns, bool square)
+ResidueTile::ResidueTile(const Moduli& moduli, Int rows, Int columns, Int depth, bool square)
     : moduli_(moduli), rows_(rows), columns_(columns), square_(square) {
-    static std::vector<double> buffer;
-    const Int a_size = moduli.count * PANEL * rows, b_size = square ? 0 : moduli.count * PANEL * columns;
-    const Int sums_size = moduli.count * rows * columns;
-    a_ = room(buffer, a_size + b_size + sums_size + BUNCH * (moduli.digits + moduli.count));
-    b_ = square ? a_ : a_ + a_size;
-    sums_ = a_ + a_size + b_size, digits_ = sums_ + sums_size, bunch_ = digits_ + BUNCH * moduli.digits;
-    std::fill_n(sums_, sums_size, 0.0);
+    static std::vector<float> floats;
+    static std::vector<double> doubles;
+    depth = std::min(depth, PANEL);
+    const Int a_size = moduli.count * stride_of(depth * rows),
+              b_size = square ? 0 : moduli.count * stride_of(depth * columns);
+    a_ = room(floats, a_size + b_size + moduli.count * entries());
+    b_ = a_ + a_size, sums_ = b_ + b_size;
+    digits_ =
+        room(doubles, BUNCH * (moduli.digits + moduli.count) + depth * (rows + columns) + rows * columns);
+    bunch_ = digits_ + BUNCH * moduli.digits, work_ = bunch_ + BUNCH * moduli.count;
 }
 
-void ResidueTile::reduce_digits(double* out, Int stride, Int count) {
+void ResidueTile::reduce_digits(float* out, Int stride, Int count) {
     const Int digits = moduli_.digits;
     for (Int first = 0; first < digits; first += DIGIT_TERMS) {
         gemm(moduli_.count, count, std::min(DIGIT_TERMS, digits - first),
-             {&moduli_.powers[first], digits, false}, {digits_ + first * count, count, false}, first > 0,
-             bunch_, count);
-        for (int p = 0; p < moduli_.count; ++p) {
-            double* target = first + DIGIT_TERMS < digits ? bunch_ + p * count : out + p * stride;
-            reduce(target, bunch_ + p * count, count, moduli_.primes[p], moduli_.inverses[p]);
-        }
+             {&moduli_.powers[first], digits, false}, {digits_ + first * count, count, false}, bunch_, count);
+        for (int p = 0; p < moduli_.count; ++p)
+            reduce(out + p * stride, bunch_ + p * count, count, moduli_.primes[p], moduli_.inverses[p],
+                   first > 0);
     }
 }
 
 void ResidueTile::multiply(Int depth) {
-    if (unreduced_ + depth > RESIDUE_TERMS) residues();
-    unreduced_ += depth;
+    double *a = work_, *b = square_ ? a : a + depth * rows_, *c = b + depth * columns_;
     for (int p = 0; p < moduli_.count; ++p) {
-        const double *a = a_ + p * depth * rows_, *b = b_ + p * depth * columns_;
-        double* sums = sums_ + p * rows_ * columns_;
-        if (square_ && dsyrk) (wide_integers ? call_dsyrk<Int> : call_dsyrk<int>)(rows_, depth, a, 1, sums);
-        else gemm(rows_, columns_, depth, {a, rows_, true}, {b, columns_, false}, true, sums, columns_);
+        widen(a, a_ + p * stride_of(depth * rows_), depth * rows_);
+        if (!square_) widen(b, b_ + p * stride_of(depth * columns_), depth * columns_);
+        if (square_ && dsyrk) (wide_integers ? call_dsyrk<Int> : call_dsyrk<int>)(rows_, depth, a, c);
+        else gemm(rows_, columns_, depth, {a, rows_, true}, {b, columns_, false}, c, columns_);
+        float* sums = sums_ + p * entries();
+        const double prime = moduli_.primes[p], inverse = moduli_.inverses[p];
+        if (!square_) reduce(sums, c, entries(), prime, inverse, started_);
+        for (Int i = 0; square_ && i < rows_; sums += ++i)
+            reduce(sums, c + i * rows_, i + 1, prime, inverse, started_);
     }
+    started_ = true;
 }
 
-double* ResidueTile::residues() {
-    const Int size = rows_ * columns_;
-    for (int p = 0; p < moduli_.count; ++p)
-        reduce(sums_ + p * size, sums_ + p * size, size, moduli_.primes[p], moduli_.inverses[p]);
-    unreduced_ = 0;
+const float* ResidueTile::residues() {
+    if (!started_) std::fill_n(sums_, moduli_.count * entries(), 0.0f);
     return sums_;
 }
 
 // The explicit Chinese remainder theorem: with y = residue·weight, the value is Σ y·M/p − M·round(Σ y/p).
-const Joiner& rebuild(const Moduli& moduli, const double* residues, Int stride, int count) {
+void rebuild(Joiner& joiner, const Moduli& moduli, const float* residues, Int stride) {
+    const int count = joiner.count();
     static std::vector<double> y_buffer, sums_buffer;
     static std::vector<Int> digits_buffer;
     const int places = moduli.places, width = places + 1, kept = places - NOISY_PLACES;
@@ -214,13 +234,12 @@ const Joiner& rebuild(const Moduli& moduli, const double* residues, Int stride, 
     Int* digits = room(digits_buffer, places * count);
     double fractions[BUNCH] = {}, quotients[BUNCH] = {};
     for (int p = 0; p < moduli.count; ++p)
-        reduce(y + p * count, residues + p * stride, count, moduli.primes[p], moduli.inverses[p],
-               moduli.weights[p]);
+        weigh(y + p * count, residues + p * stride, count, moduli.primes[p], moduli.inverses[p],
+              moduli.weights[p]);
     std::fill_n(digits, places * count, 0);
     for (Int first = 0; first < moduli.count; first += DIGIT_TERMS) {
         gemm(width, count, std::min(DIGIT_TERMS, moduli.count - first),
-             {&moduli.cofactors[first * width], width, true}, {y + first * count, count, false}, false, sums,
-             count);
+             {&moduli.cofactors[first * width], width, true}, {y + first * count, count, false}, sums, count);
         for (int e = 0; e < count; ++e) {
             fractions[e] += sums[places * count + e];
             quotients[e] = fractions[e] + ROUNDER - ROUNDER;
@@ -235,7 +254,7 @@ const Joiner& rebuild(const Moduli& moduli, const double* residues, Int stride, 
         for (int e = 0; e < count; ++e)
             digits[(place - 1) * count + e] +=
                 (digits[place * count + e] + (1 << (Moduli::RADIX - 1))) >> Moduli::RADIX;
-    return Joiner::join(Moduli::RADIX, digits, count, kept, count);
+    joiner.join(digits, count, Moduli::RADIX, kept);
 }
 
 void residue_product(const Product& task, int bits) {
@@ -249,24 +268,26 @@ void residue_product(const Product& task, int bits) {
             if (!task.wanted(top + rows - 1, left)) continue;
             const Factor &a = task.scaling.a, &b = task.scaling.b;
             const Range both = overlap(a.span(top, rows), b.span(left, columns));
-            ResidueTile tile(moduli, rows, columns, false);
+            ResidueTile tile(moduli, rows, columns, task.scaling.a.view.columns, false);
             for (Int first = both.begin; first < both.end; first += tile.PANEL) {
                 const auto entries = [first](const Factor& factor, Int offset) {
                     return [&factor, first, offset](Splitter& splitter, Int i, Int k) {
-                        splitter.push(factor.view.at(offset + i, first + k), factor.view.limbs,
+                        splitter.push(factor.view.at(offset + i, first + k),
                                       factor.shift(offset + i, first + k));
                     };
                 };
-                tile.add(std::min(tile.PANEL, both.end - first), entries(a, top), entries(b, left));
+                tile.add(std::min(tile.PANEL, both.end - first), task.out.limbs, entries(a, top),
+                         entries(b, left));
             }
-            const double* residues = tile.residues();
-            for (Int first = 0, i = 0, j = 0; first < rows * columns; first += BUNCH) {
-                const int count = int(std::min<Int>(BUNCH, rows * columns - first));
-                const Joiner& joined = rebuild(moduli, residues + first, rows * columns, count);
-                for (int e = 0; e < count; ++e) {
-                    task.deliver(top + i, left + j, joined, e, moduli.unit);
-                    if (++j == columns) j = 0, ++i;
+            const float* residues = tile.residues();
+            Targets targets(task.out.limbs, task.store);
+            for (Int first = 0; first < rows * columns; first += BUNCH) {
+                for (Int at = first, end = std::min(rows * columns, first + BUNCH); at < end;) {
+                    const Int count = std::min(end - at, columns - at % columns);
+                    task.aim(targets, top + at / columns, left + at % columns, count, moduli.unit);
+                    at += count;
                 }
+                rebuild(targets, moduli, residues + first, rows * columns), targets.settle();
             }
         }
 }

@@ -27,28 +27,30 @@ struct Moduli {
 };
 
 // A tile of A·Bᵀ modulo each prime, summed over panels of the inner index.
+// Residues wait as floats, which hold them exactly in half the room; one prime at a time becomes doubles.
 class ResidueTile {
 public:
-    static constexpr Int PANEL = 125;
+    static constexpr Int PANEL = 192;
 
-    // A `square` tile is A·Aᵀ, of which only the lower triangle counts.
-    ResidueTile(const Moduli& moduli, Int rows, Int columns, bool square);
+    // A `square` tile is A·Aᵀ, of which only the lower triangle is kept. No panel is longer than `depth`.
+    ResidueTile(const Moduli& moduli, Int rows, Int columns, Int depth, bool square);
 
     // Add `depth` ≤ PANEL terms. entry(splitter, i, k) pushes one entry of a factor.
     template <class A, class B>
-    void add(Int depth, A a_entry, B b_entry) {
-        convert(a_, rows_, depth, a_entry);
-        if (!square_) convert(b_, columns_, depth, b_entry);
+    void add(Int depth, int limbs, A a_entry, B b_entry) {
+        Splitter splitter(limbs, Moduli::RADIX, moduli_.digits);
+        convert(splitter, a_, rows_, depth, a_entry);
+        if (!square_) convert(splitter, b_, columns_, depth, b_entry);
         multiply(depth);
     }
 
-    // The sums as [prime][row][column], reduced.
-    double* residues();
+    Int entries() const { return square_ ? rows_ * (rows_ + 1) / 2 : rows_ * columns_; }
+    // The sums as [prime][entry], row by row.
+    const float* residues();
 
 private:
     template <class Entry>
-    void convert(double* out, Int width, Int depth, Entry entry) {
-        Splitter& splitter = Splitter::start(Moduli::RADIX, moduli_.digits);
+    void convert(Splitter& splitter, float* out, Int width, Int depth, Entry entry) {
         const Int size = width * depth;
         for (Int first = 0, k = 0, i = 0; first < size; first += BUNCH) {
             const Int count = std::min<Int>(BUNCH, size - first);
@@ -56,20 +58,23 @@ private:
                 entry(splitter, i, k);
                 if (++i == width) i = 0, ++k;
             }
-            splitter.balanced(digits_, count);
-            reduce_digits(out + first, size, count);
+            splitter.cut(digits_, count);
+            reduce_digits(out + first, stride_of(size), count);
         }
     }
-    void reduce_digits(double* out, Int stride, Int count);
+    // Whole cache lines, and an odd number of them so that the primes do not crowd the cache.
+    static Int stride_of(Int size) { return ((size + 15) / 16 | 1) * 16; }
+    void reduce_digits(float* out, Int stride, Int count);
     void multiply(Int depth);
 
     const Moduli& moduli_;
-    Int rows_, columns_, unreduced_ = 0;
-    bool square_;
-    double *a_, *b_, *sums_, *digits_, *bunch_;
+    Int rows_, columns_;
+    bool square_, started_ = false;
+    float *a_, *b_, *sums_;
+    double *digits_, *bunch_, *work_;
 };
 
-// The values, in units of 2^moduli.unit, of `count` ≤ BUNCH entries with residues at [prime·stride + entry].
-const Joiner& rebuild(const Moduli& moduli, const double* residues, Int stride, int count);
+// Give the joiner's targets, in units of 2^moduli.unit, the values with residues at [prime·stride + target].
+void rebuild(Joiner& joiner, const Moduli& moduli, const float* residues, Int stride);
 
 }  // namespace mp

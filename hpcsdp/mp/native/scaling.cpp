@@ -41,7 +41,7 @@ VECTORISED void measure(Scaling& out, const Exponent* exponents, const std::int1
         const Range range = out.a.filled[i];
         const Exponent outer = out.a.outer[i], *inner = out.a.inner.data();
         for (Int k = 0; k < depth; ++k) row[k] = distance(exponents[k], inner[k], outer);
-        for (Int j = 0, width = part == Part::ALL ? n : i + 1; j < width; j += LANES) {
+        for (Int j = 0, width = width_of(part, i, n); j < width; j += LANES) {
             const Shorts* column = reinterpret_cast<const Shorts*>(columns + j * depth);
             Shorts least = far;
             for (Int k = range.begin; k < range.end; ++k) {

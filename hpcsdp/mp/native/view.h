@@ -42,6 +42,7 @@ inline void require(bool condition, const char* message) {
 }
 
 // Room for `count` values in a buffer that is kept between calls, on a boundary fit for any vector.
+// A call into the kernel holds Python's lock, so such a buffer has one user at a time.
 template <class T>
 T* room(std::vector<T>& buffer, Int count) {
     if (Int(buffer.size()) < count + 64) {

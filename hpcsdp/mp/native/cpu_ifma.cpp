@@ -5,7 +5,8 @@
 namespace {
 
 struct Ifma {
-    typedef std::uint64_t Words __attribute__((vector_size(64), may_alias));
+    typedef mp::Word Words __attribute__((vector_size(64), may_alias));
+    using Ints = __m512i;
     static Words add_low(Words sum, Words a, Words b) {
         return Words(_mm512_madd52lo_epu64(__m512i(sum), __m512i(a), __m512i(b)));
     }
