@@ -12,8 +12,8 @@ from hpcsdp.cli.solver_flags import mention_unused
 from hpcsdp.cli.terminal import Terminal
 from hpcsdp.mp import decimal, decimal_digits, real
 from hpcsdp.outer_limits.driver import EXTRA_BITS
-from hpcsdp.outer_limits.relaxation import COLD_SCALE
 from hpcsdp.outer_limits.result import OuterResult, OuterSettings
+from hpcsdp.outer_limits.starts import COLD_SCALE
 from hpcsdp.parallel import Comm
 from hpcsdp.solver.settings import CLASSIC_MAX_COMPLEMENTARITY
 

@@ -65,7 +65,7 @@ def solve(
                     watcher.on_end(rounds, result)
                 return result
         except NumericalError as error:
-            cause = str(error).rstrip(".")
+            cause = str(error).partition(". Try ")[0].rstrip(".")
             if not automatic or precision >= _MOST_AUTOMATIC_BITS:
                 advice = "Try a higher --precision" + " or --useSVD=true" * (not settings.use_svd)
                 raise NumericalError(
@@ -133,8 +133,8 @@ def _state(
 
     points, nodes = functions.each(limits), functions.each(lambda _, series: series.nodes)
     transform = Transform.of(functions, given or nodes, settings.use_svd)
-    if transform.idle.columns:
-        _check_idle(source, functions, given or nodes, transform)
+    if transform.variables < functions.objective.rows - 1:
+        transform = _confirmed(source, functions, given or nodes, transform)
     state = State(digest, transform, points, max(real(_FIRST_THRESHOLD, functions.precision), target))
     state.add(given or nodes, lasting=True)
     if given and not spans(functions, state.points, transform):
@@ -148,11 +148,15 @@ def _state(
     return state
 
 
-def _check_idle(source: Any, functions: Functions, points: list[list[Real]], transform: Transform) -> None:
+def _confirmed(
+    source: Any, functions: Functions, points: list[list[Real]], transform: Transform
+) -> Transform:
     """Dependent functions stay so at any precision; ones that are only nearly so must not be dropped."""
     finer = functions_of(source, 3 * functions.precision, real(2, 64) ** -functions.precision, functions.comm)
-    if Transform.of(finer, points, True).idle.columns < transform.idle.columns:
+    again = Transform.of(finer, points, True)
+    if again.variables > transform.variables:
         raise NumericalError("the functions cancel each other to all bits")
+    return Transform(transform.matrix, again.is_open)
 
 
 def _doubts(rounds: Rounds, result: OuterResult) -> list[str]:

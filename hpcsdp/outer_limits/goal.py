@@ -25,7 +25,7 @@ class Goal:
 
     def __init__(self, objective: Matrix, transform: Transform, settings: Settings, precision: int) -> None:
         self.constant, self.scale, self.b = transform.objective(objective)
-        self._is_open = transform.is_open(objective)
+        self._is_open = transform.is_open
         if self._is_open:  # Then any positive functional shows the problem to be unbounded.
             self.scale, self.b = real(0, precision), self.b * 0
         self.thresholds = Thresholds(settings, precision)
@@ -58,6 +58,8 @@ class Goal:
         now, goals = relaxation.solver.residues, self.thresholds
         if relaxation.is_infeasible(self.full_reach):
             return TerminateReason.INFEASIBLE
+        if relaxation.ray is not None:
+            return Stage.RAY
         if now.dual_objective > self.reach * max(now.dual_error, 1):
             return Stage.RAY if self.reach < self.full_reach or now.dual_error < goals.dual else None
         if not self.scale:

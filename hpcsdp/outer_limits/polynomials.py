@@ -65,24 +65,37 @@ class PolynomialSeries(Series):
         if count == 1:
             return []
         near = Matrix.from_floats(((np.arange(count) + 0.75) / count) ** 2 * self.extent, 64).values()
-        scales = self.grid(self.coefficients)
+        scales = _octaves(self._envelope())
         others = [x for x in scales[:: max(2, len(scales) // _OTHER_NODES)] if not near[0] <= x <= near[-1]]
         return sorted(near + others)
 
+    def _envelope(self) -> Ints:
+        """For each power and entry, the top exponent over the polynomials, each scaled to unit size.
+
+        One polynomial alone would not do: a coefficient that is 0 but for rounding suggests a scale of 1e80.
+        """
+        exponents = self.coefficients.exponents()
+        scaled = np.where(exponents == ZERO_EXPONENT, ZERO_EXPONENT, exponents - exponents.max(axis=0))
+        return np.asarray(scaled.reshape(len(scaled), self.entries, -1).max(axis=2))
+
     def grid(self, combined: Matrix) -> list[Real]:
-        """Powers of two over the range in which no single term of an entry outweighs the others."""
-        bounds = []
-        for exponents in combined.exponents().T:
-            (terms,) = np.nonzero(exponents != ZERO_EXPONENT)
-            if len(terms) > 1:
-                first, last, sizes = terms[0], terms[-1], exponents[terms]
-                bounds.append(((sizes[0] - sizes[1:]) / (terms[1:] - first)).min() - 3)
-                bounds.append(((sizes[:-1] - sizes[-1]) / (last - terms[:-1])).max() + 3)
-        low, high = min(bounds, default=0), max(bounds, default=0)
-        octaves = np.unique(np.linspace(low, high, _GRID_POINTS).round().astype(np.int64))
-        return Matrix.from_floats(np.ones(len(octaves)), 64).ldexp(octaves[:, None]).values()
+        return _octaves(combined.exponents())
 
     def monomials(self, coefficients: list[int]) -> Any:
         from flint import fmpz_poly
 
         return fmpz_poly(coefficients)
+
+
+def _octaves(table: Ints) -> list[Real]:
+    """Powers of two over the range where no term outweighs the rest, for columns of exponents."""
+    bounds = []
+    for exponents in table.T:
+        (terms,) = np.nonzero(exponents != ZERO_EXPONENT)
+        if len(terms) > 1:
+            first, last, sizes = terms[0], terms[-1], exponents[terms]
+            bounds.append(((sizes[0] - sizes[1:]) / (terms[1:] - first)).min() - 3)
+            bounds.append(((sizes[:-1] - sizes[-1]) / (last - terms[:-1])).max() + 3)
+    low, high = min(bounds, default=0), max(bounds, default=0)
+    octaves = np.unique(np.linspace(low, high, _GRID_POINTS).round().astype(np.int64))
+    return Matrix.from_floats(np.ones(len(octaves)), 64).ldexp(octaves[:, None]).values()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from hpcsdp.errors import NumericalError
 from hpcsdp.mp import Matrix, Real, real
 from hpcsdp.outer_limits.constraints import Constraints, Key
 from hpcsdp.outer_limits.functions import Functions
@@ -15,9 +14,6 @@ from hpcsdp.outer_limits.result import OuterResult, OuterSettings, Watcher
 from hpcsdp.outer_limits.series import Functional, Series
 from hpcsdp.outer_limits.state import State
 from hpcsdp.solver import TerminateReason
-
-# A warm start that needs more steps than this is stuck.
-_WARM_PATIENCE = 60
 
 
 class Rounds:
@@ -71,7 +67,7 @@ class Rounds:
 
     @property
     def z(self) -> Matrix:
-        return self.state.transform.z(self.relaxation.solver.point.y)
+        return self.state.transform.z(self.relaxation.y(self.goal.reach))
 
     @property
     def objective(self) -> Real:
@@ -93,9 +89,9 @@ class Rounds:
     def _weights(self) -> dict[Key, Matrix]:
         return dict(zip(self.keys, self.relaxation.weights(), strict=True))
 
-    def _deal(self, warm: bool = True) -> None:
+    def _deal(self) -> None:
         sdp, self.keys = self.constraints.sdp(self.state.points, self.goal.b)
-        self.relaxation = Relaxation(sdp, self.settings, self.state.history if warm else [])
+        self.relaxation = Relaxation(sdp, self.settings, self.state.history)
         self.state.history = self.relaxation.history
         self.state.rounds += 1
         for watcher in self.watchers:
@@ -111,24 +107,16 @@ class Rounds:
             reason = next(filter(None, (watcher.interrupt(solver) for watcher in self.watchers)), None)
             if reason := reason or self.goal.thresholds.limit(solver.residues, lengths, steps, 0):
                 return reason
-            try:
-                report = self.relaxation.step()
-            except NumericalError:
-                if not self.relaxation.is_warm:
-                    raise
-                self._deal(warm=False)
-                continue
+            report = self.relaxation.step()
             steps, lengths = steps + 1, (report.primal_step, report.dual_step)
             self.iterations += 1
             for watcher in self.watchers:
                 watcher.on_step(solver, report)
-            if self.relaxation.is_warm and steps == _WARM_PATIENCE:
-                self._deal(warm=False)
         return stage
 
     def _search(self, exact: bool) -> list[list[Real]]:
         """The new points of every block. With `exact`, the mesh is led to whatever root isolation finds."""
-        z, y, slack = self.z, self.relaxation.solver.point.y, self.relaxation.slack
+        z, y, slack = self.z, self.relaxation.y(self.goal.reach), self.relaxation.slack
         threshold = real(self.settings.mesh_threshold, 64)
 
         def search(index: int, series: Series) -> tuple[list[Real], list[Key]]:

@@ -11,7 +11,7 @@ import numpy as np
 from hpcsdp.formats.store import Stored
 from hpcsdp.mp import ZERO_EXPONENT, Matrix, Real
 from hpcsdp.outer_limits.constraints import Key
-from hpcsdp.outer_limits.relaxation import Iterate
+from hpcsdp.outer_limits.starts import Iterate
 from hpcsdp.outer_limits.transform import Transform
 
 KIND = "outer-limits"
@@ -57,10 +57,10 @@ class State:
         keys = [(j, x) for j, row in enumerate(self.points) for x in row]
         marks = [(j, (j, x) in self.peaks, self.peaks.get((j, x), 0)) for j, x in keys]
         history = [[it.spread, it.dual_error, *it.y.values()] for it in self.history]
-        return {"digest": self.digest, "blocks": len(self.points), "rounds": self.rounds}, {
+        header = {"digest": self.digest, "blocks": len(self.points), "rounds": self.rounds}
+        return header | {"is_open": self.transform.is_open}, {
             "threshold": Matrix.column([self.threshold], precision),
             "transform": self.transform.matrix,
-            "idle_directions": self.transform.idle,
             "points": Matrix.column([x for _, x in keys], precision),
             "point_block_droppable_peak": Matrix.from_floats(np.array(marks), 64),
             "history": Matrix.from_rows(history, precision).reshape(len(history), width),
@@ -69,7 +69,7 @@ class State:
     @classmethod
     def read(cls, stored: Stored) -> State:
         header, matrix = stored.header, stored.matrix
-        transform = Transform(matrix("transform"), matrix("idle_directions"))
+        transform = Transform(matrix("transform"), header["is_open"])
         state = cls(
             header["digest"], transform, [[] for _ in range(header["blocks"])], matrix("threshold")[0, 0]
         )

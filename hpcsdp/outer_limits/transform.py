@@ -26,10 +26,10 @@ _BARELY_BITS = 20
 
 @dataclass(frozen=True)
 class Transform:
-    """`matrix` is T. The columns of `idle` are directions of z that no constraint notices."""
+    """`matrix` is T. It leaves out the idle directions of z, which no constraint notices."""
 
     matrix: Matrix
-    idle: Matrix
+    is_open: bool  # whether the objective grows along an idle direction
 
     @property
     def variables(self) -> int:
@@ -44,12 +44,6 @@ class Transform:
         scale = row[:, 1:].max_abs()
         return row[0, 0], scale, (row[:, 1:] / (scale or 1)).T.copy()
 
-    def is_open(self, objective: Matrix) -> bool:
-        """Whether the objective grows along an idle direction."""
-        if not self.idle.columns:
-            return False
-        return bool(_significant_product(objective.T, self.idle, objective.precision // 2).max_abs())
-
     @classmethod
     def of(cls, functions: Functions, points: Sequence[Sequence[Real]], use_svd: bool) -> Transform:
         """Scaled to the constraints at these points and at each block's nodes. Collective.
@@ -63,14 +57,16 @@ class Transform:
             rows.append(series.values(sorted({EPSILON, INFINITY, *points[index], *series.nodes}))[0])
         matrix = Matrix.hstack(Elimination(functions.normalization)(Matrix.identity(length, precision)))
         matrix = matrix.ldexp(-_balance(_stacked(rows, matrix), comm))
-        idle = Matrix.zeros(length, 0, precision)
+        slopes = _significant_product(functions.objective.T, matrix, _NULL_BITS)
+        slopes[0, 0], steps, is_open = 0, Matrix.identity(length, precision), False
         for _ in range(2 if use_svd else 0):
             step, null = whitening(unit_rows(_stacked(rows, matrix)), comm)
-            matrix, idle = matrix @ step, Matrix.hstack([idle, matrix @ null])
+            is_open |= _rises(slopes, steps @ null)
+            matrix, steps = matrix @ step, steps @ step
         # The first column carries the normalization, so scaling c means scaling y′ the other way.
         normalization = functions.normalization
         weight = matrix[0, 0] if normalization is None else normalization.dot(matrix[:, 0])
-        return cls(matrix / weight, idle)
+        return cls(matrix / weight, is_open)
 
 
 def spans(functions: Functions, points: Sequence[Sequence[Real]], transform: Transform) -> bool:
@@ -82,6 +78,13 @@ def spans(functions: Functions, points: Sequence[Sequence[Real]], transform: Tra
     except NumericalError:
         return False
     return not null.columns and step[:, 1:].exponents().max(initial=0) < _BARELY_BITS
+
+
+def _rises(slopes: Matrix, directions: Matrix) -> bool:
+    """Whether slopes·direction is more than the rounding of the direction, whose units are balanced."""
+    directions, half = unit_rows(directions.T).T, directions.precision // 2
+    directions.data[directions.exponents() < -half] = 0
+    return bool(directions.columns and _significant_product(slopes, directions, half).max_abs())
 
 
 def unit_rows(rows: Matrix) -> Matrix:
