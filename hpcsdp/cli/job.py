@@ -40,7 +40,9 @@ def run(work: Callable[[Comm], int | None]) -> int:
     """Start MPI, call `work` and return this rank's exit status."""
     try:
         from hpcsdp.parallel.launch import world
+        from hpcsdp.parallel.memory import keep_freed_memory
 
+        keep_freed_memory()
         comm = world()
     except HpcsdpError as error:
         return refuse(error)

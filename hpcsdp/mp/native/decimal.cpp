@@ -6,7 +6,7 @@ namespace mp {
 namespace {
 
 constexpr std::size_t POWERS_KEPT = 4096;
-constexpr Word FULL_GROUP = 10'000'000'000'000'000'000u;
+constexpr Word FULL_GROUP = 10'000'000'000'000'000'000u, EIGHT = 100'000'000;
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 bool is_space(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
@@ -16,6 +16,19 @@ bool take_sign(std::string_view& text) {
     const bool negative = text[0] == '-';
     text.remove_prefix(1);
     return negative;
+}
+
+// The value of the next eight characters, if all are digits. Neighbours merge in pairs, then fours.
+bool eight_digits(std::string_view text, Word& value) {
+    constexpr Word EACH = 0x0101010101010101;
+    if (text.size() < 8) return false;
+    std::memcpy(&value, text.data(), 8);
+    value ^= '0' * EACH;
+    if ((value | (value + 6 * EACH)) & 0xf0 * EACH) return false;
+    value = (10 * value + (value >> 8)) & 0x00ff00ff00ff00ff;
+    value = (100 * value + (value >> 16)) & 0x0000ffff0000ffff;
+    value = (10000 * value + (value >> 32)) & 0xffffffff;
+    return true;
 }
 
 // The digits as an integer of at most `most` limbs, times 10^exponent.
@@ -38,7 +51,16 @@ struct Significand {
         bool point = false;
         for (; used < text.size(); ++used) {
             const char c = text[used];
-            if (!is_digit(c)) {
+            if (Word eight;
+                (count >= most || factor <= FULL_GROUP / EIGHT) && eight_digits(text.substr(used), eight)) {
+                used += 7;
+                if (count >= most) {
+                    exponent += 8 * !point;
+                    continue;
+                }
+                group = EIGHT * group + eight, factor *= EIGHT, exponent -= 8 * point;
+                if (factor > FULL_GROUP / EIGHT) append(group, factor), group = 0, factor = 1;
+            } else if (!is_digit(c)) {
                 if (c != '.' || point) break;
                 point = true;
             } else if (count >= most) {
