@@ -10,8 +10,7 @@ export HPCSDP_CASES ?= $(realpath ../shared/cases)
 .PHONY: demo test test-slow bench lint install clean
 
 demo: $(INSTALLED)
-	rm -rf build/demo
-	$(BIN)/mpirun -n 2 $(BIN)/hpcsdp solve hpcsdp/examples/two_blocks.json -o build/demo
+	$(BIN)/mpirun -n 2 $(BIN)/hpcsdp check ising3d --lambda 11 --at 0.518,1.35
 
 test: $(INSTALLED)
 	$(BIN)/pytest $(ARGS)
