@@ -65,15 +65,16 @@ def test_end_to_end(linked, as_json, cases, tmp_path, case, name, ranks):
         linked(*solve, ranks=ranks)
         assert read_json(tmp_path / "out/iterations.json") == []
         assert list(read_out(tmp_path / "out/out.txt").values())[:3] == list(first.values())[:3]
+    if case == "singlet-allowed":  # it has no x, and so no spectrum
+        return
 
     words = "--pmpInfo sdp/pmp_info.json --solution out --threshold 1e-10 --output spectrum.json".split()
     linked("spectrum", *words, "--precision", bits, "--verbosity", "debug", ranks=ranks)
-    if case != "singlet-allowed":
-        ours, theirs = (spectrum(path / "spectrum.json") for path in (tmp_path, folder / "output"))
-        assert_same_json(ours, theirs, "spectrum", skip=["block_path"])
-        if len(list(folder.glob("input/*.*"))) == 1:
-            names = [[Path(block["block_path"]).name for block in blocks] for blocks in (ours, theirs)]
-            assert names[0] == names[1]
+    ours, theirs = (spectrum(path / "spectrum.json") for path in (tmp_path, folder / "output"))
+    assert_same_json(ours, theirs, "spectrum", skip=["block_path"])
+    if len(list(folder.glob("input/*.*"))) == 1:
+        names = [[Path(block["block_path"]).name for block in blocks] for blocks in (ours, theirs)]
+        assert names[0] == names[1]
 
 
 @pytest.mark.parametrize("ranks", [None, pytest.param(2, marks=slow)])
