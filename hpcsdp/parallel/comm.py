@@ -21,6 +21,9 @@ _PIECE = 1 << 30
 # Most shared objects fit in this many bytes, and then take one collective call.
 _INLINE = 1024
 _SPIN_SECONDS = 2e-4
+# A message moves only while its ranks are inside MPI, so for a long one they sleep in short naps.
+_BULKY = 1 << 20
+_NAP, _BULKY_NAP = 2e-3, 2e-5
 
 
 class Comm:
@@ -36,16 +39,16 @@ class Comm:
     def is_root(self) -> bool:
         return self.rank == 0
 
-    def wait(self, *requests: Any) -> None:
-        """Finish requests. A long wait sleeps, so that ranks which share a core leave it to those at work."""
-        start = time.perf_counter()
+    def wait(self, *requests: Any, size: int = 0) -> None:
+        """Finish requests for `size` bytes. A long wait sleeps, and leaves a shared core to those at work."""
+        start, nap = time.perf_counter(), _BULKY_NAP if size > _BULKY else _NAP
         for request in requests:
             while not request.Test():
                 elapsed = time.perf_counter() - start
                 if elapsed < _SPIN_SECONDS:
                     os.sched_yield()
                 else:
-                    time.sleep(min(elapsed / 20, 2e-3))
+                    time.sleep(min(elapsed / 20, nap))
         self.waited += time.perf_counter() - start
 
     def barrier(self) -> None:
@@ -68,7 +71,7 @@ class Comm:
         length = _length(head)
         if length > _INLINE:
             payload = payload if self.rank == root else np.empty(length, np.uint8)
-            self.wait(*[self.mpi.Ibcast(piece, root) for piece in _pieces(payload)])
+            self.wait(*[self.mpi.Ibcast(piece, root) for piece in _pieces(payload)], size=length)
         return value if self.rank == root else _load(payload if length > _INLINE else head[8 : 8 + length])
 
     def allgather(self, value: T) -> list[T]:
@@ -84,7 +87,7 @@ class Comm:
                 part = payload if rank == self.rank else np.empty(_length(row), np.uint8)
                 requests += [self.mpi.Ibcast(piece, rank) for piece in _pieces(part)]
             parts.append(part)
-        self.wait(*requests)
+        self.wait(*requests, size=sum(map(len, parts)))
         return [_load(part) for part in parts]
 
     def exchange(self, outgoing: Mapping[int, T]) -> dict[int, T]:
@@ -99,7 +102,7 @@ class Comm:
         buffers = {rank: np.empty(length, np.uint8) for rank, length in enumerate(incoming) if length}
         receives = [self.mpi.Irecv(piece, rank) for rank, part in buffers.items() for piece in _pieces(part)]
         sends = [self.mpi.Isend(piece, rank) for rank, part in payloads.items() for piece in _pieces(part)]
-        self.wait(*receives, *sends)
+        self.wait(*receives, *sends, size=int(lengths.sum() + incoming.sum()))
         received = {rank: _load(buffer) for rank, buffer in buffers.items()}
         if self.rank in outgoing:
             received[self.rank] = outgoing[self.rank]
@@ -109,20 +112,28 @@ class Comm:
         """Every rank's value on the root; an empty list elsewhere."""
         return list(self.exchange({root: value}).values())
 
-    def reduce(self, array: NDArray[Any], operation: str = "sum", root: int | None = None) -> None:
-        """Replace a contiguous array by the "sum" or "max" over ranks: on `root`, or on all without one."""
+    def reduce(self, array: NDArray[Any], operation: str = "sum") -> None:
+        """Replace a contiguous array by the "sum" or "max" over ranks."""
         if self.size == 1:
             return
         from mpi4py import MPI
 
         op = {"sum": MPI.SUM, "max": MPI.MAX}[operation]
         for piece in _pieces(array.reshape(-1)):
-            if root is None:
-                self.wait(self.mpi.Iallreduce(MPI.IN_PLACE, piece, op))
-            elif root == self.rank:
-                self.wait(self.mpi.Ireduce(MPI.IN_PLACE, piece, op, root))
-            else:
-                self.wait(self.mpi.Ireduce(piece, None, op, root))
+            self.wait(self.mpi.Iallreduce(MPI.IN_PLACE, piece, op), size=piece.nbytes)
+
+    def scattered_sum(self, array: NDArray[Any], kind: type) -> NDArray[Any]:
+        """This rank's piece of the sum over ranks of a vector of fewer than 2³¹ numbers, added as `kind`."""
+        if self.size == 1:
+            return array
+        counts = np.diff(len(array) * np.arange(self.size + 1) // self.size).tolist()
+        terms = np.empty((self.size, counts[self.rank]), array.dtype)
+        self.barrier()
+        # Some libraries pass a nonblocking reduce-scatter through one rank.
+        request = self.mpi.Ialltoallv([array, counts], [terms, [counts[self.rank]] * self.size])
+        self.wait(request, size=array.nbytes)
+        total: NDArray[Any] = terms.sum(axis=0, dtype=kind)
+        return total
 
     @contextmanager
     def shared_errors(self) -> Iterator[None]:

@@ -14,6 +14,7 @@ import numpy as np
 from hpcsdp.errors import NumericalError
 from hpcsdp.mp import LU, Matrix
 from hpcsdp.parallel.comm import Comm
+from hpcsdp.parallel.substitution import SharedFactor
 from hpcsdp.parallel.sums import cuts
 
 T = TypeVar("T")
@@ -46,8 +47,8 @@ def _from(rank: int, compute: Callable[[], T], comm: Comm) -> T:
     return value  # type: ignore[return-value]
 
 
-def cholesky(matrix: Matrix | None, size: int, comm: Comm) -> Matrix | None:
-    """On the root, the Cholesky factor of its matrix, which is used up. A failure is raised on every rank."""
+def cholesky(matrix: Matrix | None, size: int, comm: Comm) -> SharedFactor | Matrix | None:
+    """The Cholesky factor of the root's matrix; a small one stays there. Failures reach every rank."""
     if size <= UNSHARED:
         with comm.shared_errors():
             return None if matrix is None else matrix.cholesky()
@@ -55,7 +56,8 @@ def cholesky(matrix: Matrix | None, size: int, comm: Comm) -> Matrix | None:
     places = list(itertools.combinations_with_replacement(range(len(runs)), 2))
     dealt = _deal(matrix, [(runs[row], runs[column]) for column, row in places], comm)
     tiles = {places[index]: tile for index, tile in dealt.items()}
-    for step, columns in enumerate(runs):
+    L = SharedFactor(runs, comm)
+    for step in range(len(runs)):
         owner = places.index((step, step)) % comm.size
         pivot = _from(owner, lambda: tiles.pop((step, step)).cholesky(), comm)  # noqa: B023
         solved = {
@@ -66,11 +68,8 @@ def cholesky(matrix: Matrix | None, size: int, comm: Comm) -> Matrix | None:
         panel = {row: tile for part in comm.allgather(solved) for row, tile in part.items()}
         for (column, row), tile in tiles.items():
             tile.assign(tile - panel[row].product(panel[column].T, symmetric=row == column))
-        if matrix is not None:
-            matrix[: columns.start, columns] = 0
-            for row, tile in {step: pivot, **panel}.items():
-                matrix[runs[row], columns] = tile
-    return matrix
+        L.keep(step, {step: pivot, **panel})
+    return L
 
 
 def lu(matrix: Matrix | None, size: int, comm: Comm) -> LU | None:

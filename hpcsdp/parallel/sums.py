@@ -42,7 +42,7 @@ def gram_runs(width: int) -> list[slice]:
 def gram(shares: list[Batch], width: int, terms: int, precision: int, comm: Comm) -> Matrix | None:
     """On the root, WᵀW for the W of at most `terms` rows whose parts the ranks hold.
 
-    Tiles are summed and converted on different ranks in turn, which bounds memory and spreads that work.
+    Every rank sums a piece of each tile, and the ranks take turns to convert one, so none holds many.
     """
     exponents = np.max([column_exponents(share, width) for share in shares], axis=0)
     comm.reduce(exponents, "max")
@@ -54,13 +54,14 @@ def gram(shares: list[Batch], width: int, terms: int, precision: int, comm: Comm
     kind = np.int32 if comm.size <= _RANKS_IN_32_BITS else np.int64
     mine: list[tuple[int, Matrix]] = []
     for first in range(0, len(tiles), comm.size):
-        kept = None
-        for rank, tile in enumerate(tiles[first : first + comm.size]):
-            residues = tile.residues(*shares).astype(kind, copy=False)
-            comm.reduce(residues, root=rank)
-            kept = residues if rank == comm.rank else kept
-        if kept is not None:
-            mine.append((first + comm.rank, tiles[first + comm.rank].value(kept)))
+        batch = enumerate(tiles[first : first + comm.size])
+        pieces = comm.exchange(
+            {rank: comm.scattered_sum(tile.residues(*shares), kind) for rank, tile in batch}
+        )
+        if pieces:
+            residues = np.concatenate([*pieces.values()]) if comm.size > 1 else pieces[0]
+            del pieces
+            mine.append((first + comm.rank, tiles[first + comm.rank].value(residues)))
     gathered = comm.gather(mine)
     if not comm.is_root:
         return None

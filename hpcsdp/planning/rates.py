@@ -37,6 +37,7 @@ class Rates:
     gram_row: float  # to add a row of L⁻¹B to Q
     gram_fixed: float  # what each rank spends on Q, however few rows it has
     gram_value: float  # to turn an entry of Q from residues into a number
+    gram_sum: float  # to add an entry's residues to another rank's
     gram_bytes: int  # of an entry's residues
     cholesky: float  # these four are for one tile of Q
     triangular: float
@@ -53,7 +54,7 @@ def measure(workload: Workload) -> Rates:
         except NumericalError:
             raise InputError(f"{workload.precision} bits are too few for blocks of this size.") from None
         blocks += _with_vectors(workload) * workload.heights * n
-        whitening = _for_all_blocks(workload, lambda s: s.constraints * (s.constraints + 100), _whitening, n)
+        whitening = _for_all_blocks(workload, lambda s: s.constraints * (s.constraints + 16), _whitening, n)
         gram = _gram(n, int(workload.heights.sum()), bits)
         return Rates(overhead, blocks, whitening, *gram, *_tiles(n, bits))
 
@@ -147,7 +148,7 @@ def _whitening(shape: BlockShape, workload: Workload, variables: int) -> float:
     return _seconds(lambda: program.whitening.rows(inverses)) * variables / (columns * copies)
 
 
-def _gram(variables: int, terms: int, bits: int) -> tuple[float, float, float, int]:
+def _gram(variables: int, terms: int, bits: int) -> tuple[float, float, float, float, int]:
     runs = gram_runs(variables)
     width, count = _longest(runs), len(runs)
     W = random_matrix(_GRAM_ROWS, 2 * width, bits)
@@ -161,7 +162,8 @@ def _gram(variables: int, terms: int, bits: int) -> tuple[float, float, float, i
             row += number * max(_seconds(lambda: tile.residues(W)) - least, 0) / _GRAM_ROWS  # noqa: B023
             fixed += number * least
     residues, entries = tile.residues(W[:8]), width * (width + 1) // 2
-    return row, fixed, _seconds(lambda: tile.value(residues)) / entries, residues.nbytes // entries
+    value, adding = _seconds(lambda: tile.value(residues)), _seconds(lambda: residues + residues)
+    return row, fixed, value / entries, adding / entries, residues.nbytes // entries
 
 
 def _tiles(variables: int, bits: int) -> list[float]:

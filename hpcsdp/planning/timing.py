@@ -26,16 +26,25 @@ class Network:
 
 def stage_seconds(workload: Workload, work: Assignment, rates: Rates, network: Network) -> dict[str, float]:
     """The seconds of each stage of one iteration."""
-    n, runs = workload.variables, gram_runs(max(workload.variables, 1))
-    tiles = len(runs) * (len(runs) + 1) // 2
-    converting = math.ceil(tiles / work.ranks) / tiles * n * (n + 1) / 2 * rates.gram_value
+    n = workload.variables
+    for_an_entry = _converted_share(n, work.ranks) * rates.gram_value + (work.ranks > 1) * rates.gram_sum
+    converting = n * (n + 1) / 2 * for_an_entry
     return {
         "blocks": rates.overhead + float(work.by_owner(rates.blocks).max()),
         "L⁻¹B": float(work.by_worker(rates.whitening).max()),
         "Q": float(work.rows.max()) * rates.gram_row + rates.gram_fixed + converting,
-        "factoring Q": _factoring(n, work.ranks, rates) + workload.solves * _solving(n, rates),
+        "factoring Q": _factoring(n, work.ranks, rates) + workload.solves * _solving(n, work.ranks, rates),
         "messages": _messages(workload, work, rates, network) if work.ranks > 1 else 0.0,
     }
+
+
+def _gram_tiles(variables: int) -> int:
+    return math.comb(len(gram_runs(max(variables, 1))) + 1, 2)
+
+
+def _converted_share(variables: int, ranks: int) -> float:
+    """The part of Q that the busiest rank turns from residues into numbers."""
+    return math.ceil(_gram_tiles(variables) / ranks) / _gram_tiles(variables)
 
 
 def _factoring(size: int, ranks: int, rates: Rates) -> float:
@@ -53,9 +62,13 @@ def _factoring(size: int, ranks: int, rates: Rates) -> float:
     return total * (size / count / factor.TILE) ** 2.5
 
 
-def _solving(size: int, rates: Rates) -> float:
-    """The root goes down the factor of Q and back up, alone."""
-    return 2 * rates.substitution * (1 if size <= factor.UNSHARED else (size / factor.TILE) ** 2)
+def _solving(size: int, ranks: int, rates: Rates) -> float:
+    """The schedule of `SharedFactor.solve`. A square tile takes twice as long as a triangular one."""
+    if size <= factor.UNSHARED:
+        return 2 * rates.substitution
+    count = len(cuts(size, factor.TILE))
+    triangles = sum(1 + 2 * math.ceil(left / ranks) for left in range(count))
+    return 2 * triangles * rates.substitution * (size / count / factor.TILE) ** 2
 
 
 def _messages(workload: Workload, work: Assignment, rates: Rates, network: Network) -> float:
@@ -63,11 +76,14 @@ def _messages(workload: Workload, work: Assignment, rates: Rates, network: Netwo
     # L⁻¹ goes to those who help with a block, and their panels of L⁻¹B to those who add its rows to Q.
     lent = np.max(work.lent(heights**2))
     panels = work.by_worker(heights * n).max()
-    # A reduction or a broadcast of a long message passes it through each rank about twice.
-    entries, twice = n * (n + 1) / 2, 2 * (1 - 1 / work.ranks)
-    volume = number * (lent + panels + entries) + twice * entries * rates.gram_bytes
-    calls = _COLLECTIVES + len(gram_runs(max(n, 1))) ** 2
+    # Each rank sends the others their pieces of its residues. The sums go to be converted, then to the root.
+    entries, others = n * (n + 1) / 2, 1 - 1 / work.ranks
+    residues = entries * rates.gram_bytes * (1 + _converted_share(n, work.ranks))
+    volume = number * (lent + panels) + others * (residues + number * entries)
+    calls: float = _COLLECTIVES
     if n > factor.UNSHARED:
-        volume += number * entries * (1 + twice)
-        calls += n / factor.TILE * (4 + min(work.ranks, n / factor.TILE) / 2)
-    return float(volume / network.bandwidth + calls * math.ceil(math.log2(work.ranks)) * network.latency)
+        # The root deals Q out. A broadcast passes the factor through each rank about twice.
+        volume += 3 * others * number * entries
+        calls += n / factor.TILE * (4 + 4 * workload.solves + min(work.ranks, n / factor.TILE) / 2)
+    hops = calls * math.ceil(math.log2(work.ranks)) + (_gram_tiles(n) + 4) * (work.ranks - 1)
+    return float(volume / network.bandwidth + hops * network.latency)

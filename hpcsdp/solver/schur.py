@@ -11,12 +11,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import gmpy2
-import numpy as np
 
 from hpcsdp.errors import NumericalError
 from hpcsdp.mp import LU, Batch, Matrix, Real, real
 from hpcsdp.mp.arithmetic import Ints
 from hpcsdp.parallel import factor
+from hpcsdp.parallel.substitution import SharedFactor
 from hpcsdp.parallel.sums import gram
 from hpcsdp.solver.factors import Breakdown, Factors
 from hpcsdp.solver.program import Program
@@ -98,6 +98,8 @@ class SchurSystem:
         return self.factors.inverse.T @ (self.factors.inverse @ r)
 
     def _solve_Q(self, top: Matrix, tails: list[tuple[slice, Matrix]]) -> Matrix:
+        if isinstance(self._Q, SharedFactor):
+            return self._Q.solve(top)
         gathered = self._comm.gather(tails) if self.is_stabilized else []
         solution = top
         if self._Q is not None:
@@ -126,7 +128,7 @@ class SchurSystem:
     def Q_condition(self) -> Real:
         """On the root, the ratio of the largest pivot of Q′ to the smallest; elsewhere 0."""
         Q = self._Q
-        if Q is None or not self.size:
+        if Q is None or not self.size or not self._comm.is_root:
             return real(0, 64)
         if isinstance(Q, LU):
             pivots = Q.factors.diagonal().ldexp(-Q.row_shifts[Q.order] - Q.column_shifts)

@@ -15,6 +15,9 @@ for size in (1, 100_000):
 counts = np.array([comm.rank, 1])
 comm.reduce(counts)
 assert counts.tolist() == [3, 3]
+for length in (2, 7):
+    pieces = comm.allgather(comm.scattered_sum(np.arange(length, dtype=np.int32) << 28, np.int64))
+    assert np.concatenate(pieces).tolist() == [3 * k << 28 for k in range(length)]
 assert comm.split(comm.rank % 2).size == (1 if comm.rank == 1 else 2)
 try:
     with comm.shared_errors():
