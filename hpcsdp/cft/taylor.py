@@ -60,7 +60,7 @@ def casimir_map(dim: Fraction, a: Fraction, b: Fraction, derivatives: int, preci
         return Matrix.from_floats(array, precision)
 
     # 1/((1 + ξ)²(1 − ξ)) has the coefficients 1, −1, 2, −2, 3, …
-    inverse = exact(sum((-1) ** i * (i // 2 + 1) * np.eye(size, k=-i) for i in range(size)))
+    inverse = exact(np.sum([(-1) ** i * (i // 2 + 1) * np.eye(size, k=-i) for i in range(size)], axis=0))
     common = exact(s @ s @ (2 * one - s) @ first @ first / 4) - exact(s @ s @ first) * ((gamma + nu) / 2)
     common = common - exact(s) * product
     per_n = exact((4 * s - 3 * s @ s) @ first) - exact(s) * (2 * gamma) - exact(2 * one - s) * nu

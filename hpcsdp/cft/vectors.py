@@ -70,7 +70,9 @@ class SectorVectors:
             rows = slice(self.starts[equation], self.starts[equation + 1])
             if functional is not None:
                 value, rows = self._row(equation, kind, blocks, functional) @ radial[a, b], slice(1)
-            elif (value := functions.get(kind)) is None:
+            elif kind in functions:
+                value = functions[kind]
+            else:
                 value = functions[kind] = self._map(kind, blocks) @ radial[a, b]
             factor = -term.factor if term.alternating and spin % 2 else term.factor
             entries[pair][rows].accumulate(value if factor == 1 else value * factor)

@@ -21,7 +21,7 @@ FOR_VERDICTS = {"find_primal_feasible": True, "find_dual_feasible": True}
 
 
 def lean(start: Snapshot) -> Snapshot:
-    """A hot start at the bits that its run was working with: the next run works with as many as it has."""
+    """A hot start at the bits that its run was working with, so that they do not creep up from run to run."""
     bits = max((point.X.precision for point in start.points.values()), default=start.point.X.precision)
     return replace(start, point=start.point.at(bits))
 
@@ -65,7 +65,8 @@ class Judge(Observer):
 
         Also gives the omitted spins on which the functional at the excluded end fails.
         """
-        name, exclusions = crossing.model.parameters[-1], {}
+        name = crossing.model.parameters[-1]
+        exclusions: dict[Fraction | None, Result | None] = {}
 
         def allows(value: Fraction) -> bool | None:
             judgement = self(crossing.at(**{name: value}))

@@ -73,7 +73,8 @@ def run(options: Options, comm: Comm) -> int | None:
     for flag in options.flags:
         if flag.key in _ONLY_FOR_ONE_SOLVE and flag.key in options.given:
             raise InputError(f"--{flag.name} is for a single solve: it needs --central-charge or --ope.")
-    return _bisect(options, comm, model)
+    _bisect(options, comm, model)
+    return None
 
 
 def _bisect(options: Options, comm: Comm, model: Model) -> None:

@@ -15,6 +15,7 @@ MARKS = {
     "allowed": {"marker": "o", "color": "#14599e", "s": 14},
     "undecided": {"marker": "^", "color": "#d9730d", "s": 24},
 }
+_DOUBTFUL = {"marker": "+", "color": "#d9730d", "linewidths": 0.8, "s": 20}
 _FILL = "#bcd9f2"
 LABELS = {
     "delta_phi": r"$\Delta_\phi$",
@@ -34,9 +35,12 @@ def plot_region(path: Path, title: str, rows: Rows, varied: Sequence[str], tilt:
         axes.set_yticks([])
     elif len(varied) == 2 and len(set(verdicts[decided])) == 2:
         _shade(axes, x[decided], y[decided], verdicts[decided] == "allowed", tilt)
+    doubtful = np.array([bool(row["failed_spins"]) for row in rows])
     for verdict, marks in MARKS.items():
-        if (chosen := verdicts == verdict).any():
+        if (chosen := (verdicts == verdict) & ~doubtful).any():
             axes.scatter(x[chosen], y[chosen], label=verdict, **marks)
+    if doubtful.any():
+        axes.scatter(x[doubtful], y[doubtful], label="excluded on the kept spins only", **_DOUBTFUL)
     axes.legend(frameon=False)
     axes.figure.savefig(path, format="png")
 

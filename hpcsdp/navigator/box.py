@@ -54,7 +54,7 @@ class Box:
             raise InputError(f"'{name}' is not one of the parameters {', '.join(self.names)}.")
         return self.names.index(name) if name in self.names else plain.index(name.lower().replace("-", "_"))
 
-    def direction(self, weights: Sequence[float]) -> Floats:
+    def direction(self, weights: Sequence[Fraction]) -> Floats:
         """The unit vector in the cube along which Σ weight·parameter grows."""
         direction = np.array(weights, float)[self.axes] * self.widths
         if not direction.any():

@@ -107,7 +107,7 @@ class FunctionFamily(Family):
 def probed(point: Values, step: Fraction) -> Values:
     """A step in a direction that favours no combination of the parameters."""
     return tuple(
-        value + step * max(1, abs(value)) * Fraction(axis + 7, 3 * axis + 11)
+        value + step * max(Fraction(1), abs(value)) * Fraction(axis + 7, 3 * axis + 11)
         for axis, value in enumerate(point)
     )
 

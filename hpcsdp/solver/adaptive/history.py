@@ -58,8 +58,10 @@ class History:
         """The latest point that fits, with its depth, found by bisection. Each trial is a factorisation."""
         candidates = [*self.points.items(), (max(self.points, default=0) + 1, last)]
         found, low, high = None, 0, len(candidates)
+        # An optimisation is as a rule one of a search, whose steps are short: look near the end first.
+        strides = [2, 1, 1] if face.given.sdp.b.max_abs() else []
         while low < high:
-            middle = (low + high) // 2
+            middle = max(low, high - strides.pop()) if strides and not found else (low + high) // 2
             depth, point = candidates[middle]
             if misfit(face, point, self.bits_for(face, point)) < _FITS:
                 found, low = (depth, point), middle + 1
