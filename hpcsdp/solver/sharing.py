@@ -7,6 +7,7 @@ on N alone and Q is summed exactly, so sharing changes no bit of the result.
 from __future__ import annotations
 
 import heapq
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,8 @@ from hpcsdp.parallel.sums import cuts
 
 # Sharing costs messages, so it must take this much off the busiest rank.
 _WORTHWHILE = 0.85
+# A panel below this share of the mean load is small.
+_SMALL = 0.1
 _LANES = 8
 
 
@@ -45,26 +48,29 @@ class Sharing:
 
 
 def _workers(heights: Sequence[int], owners: Sequence[int], panels: int, ranks: int) -> list[list[int]]:
-    """Move a panel from the busiest rank to the idlest, for as long as that helps."""
-    workers = [[owner] * panels for owner in owners]
-    loads = [0] * ranks
-    movable: list[list[tuple[int, int, int]]] = [[] for _ in range(ranks)]
-    for block, (height, owner) in enumerate(zip(heights, owners, strict=True)):
-        cost = height * (height + 16)
-        loads[owner] += cost * panels
-        movable[owner] += [(cost, block, panel) for panel in range(panels)]
-    before = max(loads)
-    while True:
-        busiest, idlest = loads.index(max(loads)), loads.index(min(loads))
-        fitting = [task for task in movable[busiest] if task[0] < loads[busiest] - loads[idlest]]
-        if not fitting or loads[busiest] * ranks < 1.02 * sum(loads):
-            break
-        cost, block, panel = task = max(fitting)
-        movable[busiest].remove(task)
-        workers[block][panel] = idlest
-        loads[busiest] -= cost
-        loads[idlest] += cost
-    return workers if max(loads) < _WORTHWHILE * before else [[owner] * panels for owner in owners]
+    """Owners keep panels up to the mean load, and the idlest ranks get the rest. Small ones fill the gaps."""
+    costs = [height * (height + 16) for height in heights]
+    unshared, before = [[owner] * panels for owner in owners], [0] * ranks
+    for cost, owner in zip(costs, owners, strict=True):
+        before[owner] += cost * panels
+    mean = sum(before) / ranks
+    if mean >= _WORTHWHILE * max(before):
+        return unshared
+    workers, loads = [list(row) for row in unshared], [0] * ranks
+    ordered = sorted(range(len(costs)), key=lambda block: -costs[block])
+    for _, blocks in itertools.groupby(ordered, lambda block: costs[block] > _SMALL * mean):
+        spare = []
+        for block, panel in itertools.product(blocks, range(panels)):
+            if loads[owners[block]] + costs[block] <= mean or not loads[owners[block]]:
+                loads[owners[block]] += costs[block]
+            else:
+                spare.append((block, panel))
+        idlest = sorted((load, rank) for rank, load in enumerate(loads))
+        for block, panel in spare:
+            workers[block][panel] = rank = idlest[0][1]
+            loads[rank] += costs[block]
+            heapq.heapreplace(idlest, (loads[rank], rank))
+    return workers if max(loads) < _WORTHWHILE * max(before) else unshared
 
 
 def _strips(heights: Sequence[int], owners: Sequence[int], ranks: int) -> list[list[tuple[slice, int]]]:

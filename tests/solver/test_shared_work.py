@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from hpcsdp.parallel import place
 from hpcsdp.solver.sharing import Sharing
 
 SCRIPT = """
@@ -53,6 +54,17 @@ def test_rows_are_levelled_and_each_is_held_once(ranks):
             loads[rank] += rows.stop - rows.start
     assert max(loads) == -(-sum(heights) // ranks)
     assert len(set(plan.workers[0])) >= min(ranks, len(plan.panels)) - 1
+
+
+@pytest.mark.parametrize("ranks", [48, 64])
+def test_the_panels_of_small_blocks_fill_the_gaps_between_large_ones(ranks):
+    heights = [*range(312, 429, 3), *range(104, 143), *range(104, 143)]
+    plan = Sharing.plan(heights, place([height**2 for height in heights], ranks), 1280, ranks)
+    loads = [0] * ranks
+    for height, workers in zip(heights, plan.workers, strict=True):
+        for rank in workers:
+            loads[rank] += height**2
+    assert max(loads) < 1.06 * sum(loads) / ranks
 
 
 def test_level_loads_are_left_alone():
