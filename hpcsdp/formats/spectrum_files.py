@@ -84,7 +84,7 @@ class StoredFunctional:
 
 def read_ending(path: Path) -> tuple[str, Real]:
     """The terminateReason and the duality gap of an out.txt."""
-    lines = dict(re.findall(r"(\w+)\s*=\s*([^;\n]*)", read_bytes(path).decode(errors="replace")))
+    lines = dict(re.findall(r"\b(\w+)\s*=\s*([^;\n]*)", read_bytes(path).decode(errors="replace")))
     with located(path):
         if "dualityGap" not in lines:
             raise InputError("it gives no dualityGap")

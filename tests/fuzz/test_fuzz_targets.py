@@ -20,3 +20,8 @@ def test_good_inputs_are_read_and_some_mutations_refused(tmp_path, name):
             refused += 1
     read(seeds[0])
     assert refused
+
+
+def test_a_long_word_in_out_txt_is_no_hang(tmp_path):
+    with pytest.raises(InputError, match="no dualityGap"):
+        TARGETS["solution"](tmp_path)[1](b"\1" + b"9" * 1_000_000)
