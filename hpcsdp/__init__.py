@@ -1,6 +1,7 @@
 """hpcsdp solves the polynomial matrix programs of the conformal bootstrap.
 
-The names in `__all__` are the public interface. They load on first use, so that the command starts quickly.
+The names in `__all__`, and those of `hpcsdp.cft`, are the public interface. They load on first use, so that
+the command starts quickly.
 """
 
 import importlib
@@ -38,6 +39,8 @@ __all__ = sorted(name for names in _EXPORTS.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "cft":
+        return importlib.import_module("hpcsdp.cft")
     for module, names in _EXPORTS.items():
         if name in names:
             return getattr(importlib.import_module(f"hpcsdp.{module}"), name)
@@ -45,4 +48,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "cft", "__version__"]

@@ -37,6 +37,7 @@ FLAGS = [
         values.path,
         short="o",
         metavar="FILE",
+        aliases=("output",),
     ),
     Flag("plot", "draw the functional round by round: a .png, .pdf or .svg", values.path, metavar="FILE"),
     Flag(

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from hpcsdp.cli import values
-from hpcsdp.cli.flags import JSON, VERBOSITY, Flag, Options
+from hpcsdp.cli.flags import CONFIG, JSON, VERBOSITY, Flag, Options
 from hpcsdp.cli.terminal import Terminal
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ FLAGS = [
         metavar="PATH",
         positional=True,
     ),
+    CONFIG,
     VERBOSITY,
     JSON,
 ]

@@ -102,5 +102,5 @@ def test_every_public_name_exists():
 
 
 def test_every_public_name_is_in_the_manual():
-    pages = "".join(page.read_text(encoding="utf-8") for page in Path(__file__).parents[2].glob("docs/*.md"))
-    assert not [name for name in hpcsdp.__all__ if name not in pages]
+    page = (Path(__file__).parents[2] / "docs/python.md").read_text(encoding="utf-8")
+    assert not [name for name in hpcsdp.__all__ if name not in page]
