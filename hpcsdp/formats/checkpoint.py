@@ -134,6 +134,12 @@ class Checkpoints(Observer):
             if not self.saved:
                 self.save(solver)
 
+    def on_failure(self, solver: Solver) -> None:
+        # The classic method cannot go back from a point that it failed on.
+        if self.directory and solver.iterations and solver.settings.method == "adaptive":
+            self.say(f'Saving checkpoint to    : "{self.directory.path}"')
+            self.save(solver)
+
     def save(self, solver: Solver) -> None:
         assert self.directory
         began, snapshot = time.monotonic(), solver.snapshot()

@@ -113,11 +113,12 @@ class Embedding:
             n, squares = self.doubles.dimension, self.primal_square + self.dual_square
             pull = own * (n + self._overlap + self.kappa) + wanted_kappa
             pull += 0 if R is None else self.doubles.inner((self.point + self._r, R))[0]
-            tau = (share * (n + self.kappa - squares) + pull) / (
-                self.kappa + max(n + squares + 2 * self._overlap, 0)
-            )
+            weight = self.kappa + max(n + squares + 2 * self._overlap, 0)
+            tau = (share * (n + self.kappa - squares) + pull) / weight
+            # This is η + dτ, a sum that would cancel when the residues are large.
+            removed = (2 * share * (n + self.kappa + self._overlap) + pull) / weight
             kappa = wanted_kappa + (own - tau) * self.kappa
-            terms += [(share + tau, self.primal), (share + tau, self.dual)]
+            terms += [(removed, self.primal), (removed, self.dual)]
         terms.append((own - 2 * tau, self.own))
         if R is not None:
             self._projections.append(self.system.solve(R=R))

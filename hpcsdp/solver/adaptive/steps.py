@@ -17,6 +17,7 @@ from hpcsdp.solver.point import Point
 
 # After a step has been taken back, μ falls by no more than this factor.
 _CAUTION = 0.2
+_MOST_ENLARGEMENTS = 12
 
 
 def step(run: Run, centre: float | None) -> Stepped:
@@ -24,7 +25,8 @@ def step(run: Run, centre: float | None) -> Stepped:
     for failures in itertools.count():
         with context(run.precision):
             try:
-                return _attempt(run, centre, failures)
+                if stepped := _attempt(run, centre, failures):
+                    return stepped
             except precision.Spoilt:
                 run.work_with(
                     precision.after_failure(run.state.bits), "the search direction is mostly rounding"
@@ -43,10 +45,13 @@ def _recover(run: Run, error: Breakdown, failures: int) -> None:
         run.work_with(precision.after_failure(run.state.bits), cause)
 
 
-def _attempt(run: Run, centre: float | None, failures: int) -> Stepped:
+def _attempt(run: Run, centre: float | None, failures: int) -> Stepped | None:
+    """None if the point or its precision has been replaced, and is yet to be factored."""
     now, state = run.now, run.state
     space = Embedding(now.face, now.point, now.residues, state.bits, all(state.feasible), state.kappa)
     precision.check(space.defect)
+    if failures < _MOST_ENLARGEMENTS and watch.enlarge_start(run, space):
+        return None
     before, defect = now.point.at(state.bits), 0.0
     state.proved, state.offset = None, 1
     if not centre and (taken := conclusions.conclude(run, space)):
@@ -54,7 +59,7 @@ def _attempt(run: Run, centre: float | None, failures: int) -> Stepped:
     else:
         watch.before_step(run)
         if run.now is not now:
-            return _attempt(run, centre, failures)
+            return None
         taken, defect = _move(run, space, centre, failures)
     if run.state is state:  # and not that of a new start
         run.history.add(state.depth, before)

@@ -1,4 +1,4 @@
-"""What is watched between steps: rays that are only approached, a stall, and bits that are running out."""
+"""What is watched between steps: too small a start, rays, a stall, and bits that are running out."""
 
 from __future__ import annotations
 
@@ -7,10 +7,26 @@ import math
 import gmpy2
 
 from hpcsdp.solver.adaptive import limits, precision
+from hpcsdp.solver.adaptive.embedding import Embedding
+from hpcsdp.solver.adaptive.iterate import Iterate
 from hpcsdp.solver.adaptive.run import Run
+from hpcsdp.solver.point import Point
 
 # So many steps in a row that are shorter than this are a stall.
 _STALL, SHORT_STEP = 6, 0.03
+_TOO_SMALL = 100
+
+
+def enlarge_start(run: Run, space: Embedding) -> bool:
+    """Scale up a side of the start whose residue dwarfs it. Nearly dependent columns do that."""
+    squares, now = (space.primal_square, space.dual_square), run.now
+    primal, dual = (max(1, math.sqrt(square / space.doubles.dimension)) for square in squares)
+    if run.state.depth or not run.state.from_data or max(primal, dual) < _TOO_SMALL:
+        return False
+    old = now.point
+    point = Point(old.x * primal, old.X * primal, old.y * dual, old.Y * dual)
+    run.now = Iterate.at(now.face, now.balance, point, exact_X=True)
+    return True
 
 
 def before_step(run: Run) -> None:
