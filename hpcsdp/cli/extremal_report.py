@@ -19,7 +19,7 @@ from hpcsdp.errors import InputError, NumericalError
 from hpcsdp.extremal import Extremizer, Extremum, Goal
 from hpcsdp.extremal.from_sdp import curves
 from hpcsdp.extremal.progress import Step
-from hpcsdp.formats.spectrum_files import write_json
+from hpcsdp.formats.replacing import write_json
 from hpcsdp.formats.spectrum_plots import plot_flow, plot_functional
 from hpcsdp.mp import Matrix, context, decimal
 from hpcsdp.parallel import Comm

@@ -19,7 +19,8 @@ from hpcsdp.cli.spectrum import stored
 from hpcsdp.cli.terminal import Terminal
 from hpcsdp.errors import InputError, NumericalError
 from hpcsdp.extremal.from_sdp import at_the_gap, curves, operators_of
-from hpcsdp.formats.spectrum_files import read_functional, write_json
+from hpcsdp.formats.replacing import write_json
+from hpcsdp.formats.spectrum_files import read_functional
 from hpcsdp.formats.spectrum_plots import plot_functional
 from hpcsdp.mp import Matrix, Real, decimal
 from hpcsdp.parallel import Comm

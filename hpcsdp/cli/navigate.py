@@ -156,14 +156,15 @@ def _search(
     options: Options, terminal: Terminal, family: ModelFamily, evaluator: Evaluator, facts: dict[str, Any]
 ) -> int:
     from hpcsdp.cli.navigation_text import CallTable, search_facts, search_text
-    from hpcsdp.formats.path_plot import check_plot_path, plot_path
+    from hpcsdp.formats.path_plot import plot_path
+    from hpcsdp.formats.pictures import check_picture
     from hpcsdp.navigator import Searcher
     from hpcsdp.parallel.signals import Deadline, Signals
 
     plan, comm = _plan(options, family), evaluator.comm
     with comm.shared_errors():
         if options.plot and comm.is_root:
-            check_plot_path(Path(options.plot))
+            check_picture(options.plot)
     folder = _folder(options, family, plan)
     varied = [family.parameters[axis] for axis in plan.box.axes]
     terminal.say(describe(family.crossing(plan.start), varied))

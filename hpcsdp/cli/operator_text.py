@@ -7,8 +7,8 @@ from typing import Any
 
 from hpcsdp.cli.flags import Options
 from hpcsdp.extremal.operators import Exchanged
-from hpcsdp.formats.spectrum_files import check_replaceable
-from hpcsdp.formats.spectrum_plots import check_picture
+from hpcsdp.formats.pictures import check_picture
+from hpcsdp.formats.replacing import check_replaceable
 from hpcsdp.mp import decimal
 from hpcsdp.parallel import Comm
 

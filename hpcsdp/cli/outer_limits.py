@@ -79,7 +79,8 @@ def run(options: Options, comm: Comm, as_sdpb: bool = False) -> int:
     from hpcsdp.cli.outer_watch import OuterWatch
     from hpcsdp.formats.function_files import read_points
     from hpcsdp.formats.functional_files import StatedFunctional
-    from hpcsdp.formats.outer_output import claim_output, write_output
+    from hpcsdp.formats.outer_output import claim_output
+    from hpcsdp.formats.replacing import write_json
     from hpcsdp.outer_limits import driver
     from hpcsdp.outer_limits.account import Account
     from hpcsdp.outer_limits.checkpoints import OuterCheckpoints
@@ -121,7 +122,7 @@ def run(options: Options, comm: Comm, as_sdpb: bool = False) -> int:
         terminal.say(f'Saving solution to "{options.out}"')
         with comm.shared_errors():
             if comm.is_root:
-                write_output(Path(options.out), sdpb_content(content) if as_sdpb else content)
+                write_json(options.out, sdpb_content(content) if as_sdpb else content)
     status = int(as_sdpb if result.reason.name in ("INFEASIBLE", "UNBOUNDED") else not result.is_answer)
     facts = {"rounds": result.rounds, "iterations": result.iterations, "out": options.out}
     functionals = [StatedFunctional(content["y"], "z", options.out)] if "y" in content else []

@@ -159,7 +159,7 @@ def _line(cells: list[Any]) -> str:
 
 def _write(folder: Path, task: Task, rows: list[dict[str, Any]], tilt: float) -> None:
     from hpcsdp.formats.point_lists import csv_text
-    from hpcsdp.formats.solution import replace_text
+    from hpcsdp.formats.replacing import replace_text
 
     replace_text(folder / _CSV, csv_text(rows))
     names = [name for name in rows[0] if name not in task.keys]

@@ -20,6 +20,7 @@ from hpcsdp.cli.model_flags import model_settings
 from hpcsdp.cli.ope_flags import bounded_quantity, ope_bound_of, ope_point
 from hpcsdp.errors import InputError
 from hpcsdp.formats import scan_plots
+from hpcsdp.formats.pictures import Rows
 from hpcsdp.mp import decimal
 from hpcsdp.parallel import Comm
 from hpcsdp.solver import Observer
@@ -68,7 +69,7 @@ class Task:
 
         return work
 
-    def plot(self, path: Path, rows: scan_plots.Rows, varied: Sequence[str], tilt: float) -> None:
+    def plot(self, path: Path, rows: Rows, varied: Sequence[str], tilt: float) -> None:
         scan_plots.plot_region(path, self.title, rows, varied, tilt)
 
     def _find(self, judge: Judge, crossing: Crossing) -> tuple[Finding, Sequence[Failure]]:
@@ -88,7 +89,7 @@ class _Bisection(Task):
     def crossing(self, point: Sequence[Any]) -> Crossing:
         return super().crossing(starting_point(self.model, point, self.starts[0]))
 
-    def plot(self, path: Path, rows: scan_plots.Rows, varied: Sequence[str], tilt: float) -> None:
+    def plot(self, path: Path, rows: Rows, varied: Sequence[str], tilt: float) -> None:
         scan_plots.plot_bound(path, self.title, rows, varied, "excluded", self.model.parameters[-1], True)
 
     def _find(self, judge: Judge, crossing: Crossing) -> tuple[Finding, Sequence[Failure]]:
@@ -120,7 +121,7 @@ class _Optimisation(Task):
         self.bound.check(crossing)
         return crossing
 
-    def plot(self, path: Path, rows: scan_plots.Rows, varied: Sequence[str], tilt: float) -> None:
+    def plot(self, path: Path, rows: Rows, varied: Sequence[str], tilt: float) -> None:
         scan_plots.plot_bound(
             path, self.title, rows, varied, "bound", bounded_quantity(self.options), self.bound.upper
         )

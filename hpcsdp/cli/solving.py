@@ -20,7 +20,8 @@ from hpcsdp.cli.terminal import Terminal
 from hpcsdp.errors import SetupError
 from hpcsdp.formats.iterations import IterationsFile
 from hpcsdp.formats.problems import load
-from hpcsdp.formats.solution import figures, withdraw, write_solution
+from hpcsdp.formats.replacing import withdraw
+from hpcsdp.formats.solution import figures, write_solution
 from hpcsdp.formats.table import Table
 from hpcsdp.mp import kernel_name
 from hpcsdp.parallel import Comm

@@ -98,7 +98,7 @@ def stored(problem: Program | PmpInfo, options: Options, comm: Comm) -> StoredSo
 
 def of_problem(problem: Program | PmpInfo, options: Options, comm: Comm, *, vectors: bool) -> None:
     from hpcsdp.analysis.stored_spectrum import spectrum_json
-    from hpcsdp.formats.spectrum_files import check_replaceable, write_json
+    from hpcsdp.formats.replacing import check_replaceable, write_json
     from hpcsdp.mp import decimal
 
     terminal = Terminal(options, comm)

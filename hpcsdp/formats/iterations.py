@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 import json
-import os
 from collections.abc import Callable
 from pathlib import Path
 
+from hpcsdp.formats.replacing import set_aside
 from hpcsdp.mp import decimal, decimal_digits
 from hpcsdp.solver import Observer, Solver, StepReport
 
@@ -27,13 +26,6 @@ _FIELDS = {
     "max_block_cond_number": "block_condition",
 }
 _END = b"\n]\n"
-
-
-def set_aside(path: Path) -> None:
-    """Rename `name.ext`, if it exists, to `name.<i>.ext` with the lowest free i."""
-    if os.path.lexists(path):
-        names = (path.with_name(f"{path.stem}.{i}{path.suffix}") for i in itertools.count())
-        path.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 class IterationsFile(Observer):

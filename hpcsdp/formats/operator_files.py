@@ -8,7 +8,7 @@ from typing import Any
 
 from hpcsdp.errors import InputError
 from hpcsdp.formats.json_text import integer, read_json
-from hpcsdp.formats.spectrum_files import read_bytes
+from hpcsdp.formats.streams import read_bytes
 from hpcsdp.mp import Real, context
 from hpcsdp.pmp.numbers import as_list, located, scalar
 

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import os
 from pathlib import Path
-from typing import Any
 
 from hpcsdp.errors import InputError, SetupError
 from hpcsdp.formats.json_text import read_json
-from hpcsdp.formats.solution import replace_text
 from hpcsdp.formats.streams import Stream
 
 
@@ -25,10 +22,6 @@ def claim_output(path: Path) -> None:
             raise PermissionError(0, "Permission denied")
     except OSError as error:
         raise SetupError(f"{path}: cannot write it: {error.strerror}. Choose another name with -o.") from None
-
-
-def write_output(path: Path, content: dict[str, Any]) -> None:
-    replace_text(path, json.dumps(content, indent=2) + "\n")
 
 
 def _is_output(path: Path) -> bool:

@@ -8,26 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from hpcsdp.errors import InputError
-from hpcsdp.formats.scan_plots import LABELS, MARKS, Rows
-
-_FORMATS = (".png", ".pdf", ".svg")
-
-
-def check_plot_path(path: Path) -> None:
-    """Before the search, so that a slip of the pen does not show only at its end."""
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: the name of a plot must end in one of {', '.join(_FORMATS)}.")
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path}: the plot needs a file's name in a folder that exists.")
+from hpcsdp.formats.pictures import LABELS, MARKS, Rows, new_figure, save_picture
 
 
 def plot_path(path: Path, title: str, rows: Rows, varied: Sequence[str]) -> None:
     """A row has the parameters by name, `value` and `verdict`. The path is over the first two that vary."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 4.2), dpi=110, layout="constrained")
-    figure.suptitle(title, parse_math=False)
+    figure = new_figure(10, 4.2, title)
     plane, history = figure.subplots(1, 2)
     verdicts = np.array([row["verdict"] for row in rows], str)
     value = np.array([float(row["value"] or "nan") for row in rows])
@@ -45,7 +31,7 @@ def plot_path(path: Path, title: str, rows: Rows, varied: Sequence[str]) -> None
 
     _draw(history, np.arange(1, len(rows) + 1), np.abs(value), verdicts)
     history.set(xlabel="call", ylabel="|navigator|", yscale="log" if (np.abs(value) > 0).any() else "linear")
-    figure.savefig(path)
+    save_picture(figure, path)
 
 
 def _draw(axes: Any, x: Any, y: Any, verdicts: Any) -> None:

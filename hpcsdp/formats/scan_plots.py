@@ -3,26 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-Rows = Sequence[Mapping[str, Any]]
-MARKS = {
-    "excluded": {"marker": "x", "color": "#8a8a8a", "linewidths": 0.8, "s": 14},
-    "allowed": {"marker": "o", "color": "#14599e", "s": 14},
-    "undecided": {"marker": "^", "color": "#d9730d", "s": 24},
-}
+from hpcsdp.formats.pictures import LABELS, MARKS, Rows, new_figure, save_picture
+
 _DOUBTFUL = {"marker": "+", "color": "#d9730d", "linewidths": 0.8, "s": 20}
 _FILL = "#bcd9f2"
-LABELS = {
-    "delta_phi": r"$\Delta_\phi$",
-    "delta_sigma": r"$\Delta_\sigma$",
-    "delta_epsilon": r"$\Delta_\epsilon$",
-    "theta": r"$\theta$",
-}
 
 
 def plot_region(path: Path, title: str, rows: Rows, varied: Sequence[str], tilt: float = 0) -> None:
@@ -42,7 +32,7 @@ def plot_region(path: Path, title: str, rows: Rows, varied: Sequence[str], tilt:
     if doubtful.any():
         axes.scatter(x[doubtful], y[doubtful], label="excluded on the kept spins only", **_DOUBTFUL)
     axes.legend(frameon=False)
-    axes.figure.savefig(path, format="png")
+    save_picture(axes.figure, path)
 
 
 def plot_bound(
@@ -62,13 +52,11 @@ def plot_bound(
         axes.fill_between(x, bound, limits[0] if upper else limits[1], color=_FILL, label="allowed")
         axes.set_ylim(limits)
         axes.legend(frameon=False)
-    axes.figure.savefig(path, format="png")
+    save_picture(axes.figure, path)
 
 
 def _axes(title: str, x: str, y: str) -> Any:
-    from matplotlib.figure import Figure
-
-    axes = Figure(figsize=(6, 4.2), dpi=110, layout="constrained").add_subplot()
+    axes = new_figure(6, 4.2).add_subplot()
     axes.set(xlabel=LABELS.get(x, x), ylabel=LABELS.get(y, y))
     axes.set_title(title, parse_math=False)
     axes.ticklabel_format(useOffset=False)

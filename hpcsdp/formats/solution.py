@@ -5,14 +5,13 @@ from __future__ import annotations
 import itertools
 import json
 import re
-import shutil
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
 from hpcsdp.errors import SetupError
-from hpcsdp.formats.iterations import set_aside
 from hpcsdp.formats.matrix_text import without_plus, write_matrix
+from hpcsdp.formats.replacing import replace_text, set_aside
 from hpcsdp.mp import Matrix, decimal, decimal_digits
 from hpcsdp.pmp.normalization import z_from_y
 from hpcsdp.pmp.sdp import Sdp
@@ -39,13 +38,6 @@ def out_text(result: Result, last_lines: dict[str, object]) -> str:
     """Lines of `key = value;` and nothing else, which is what drivers of SDPB parse."""
     lines = {"terminateReason": f'"{result.reason}"', **figures(result), **last_lines}
     return "".join(f"{key:<15} = {value};\n" for key, value in lines.items())
-
-
-def withdraw(path: Path) -> None:
-    """Empty a file of results, so that an old verdict is not read as the new one. One old copy is kept."""
-    if path.is_file() and path.stat().st_size:
-        shutil.copyfile(path, path.with_name(f"{path.name}.previous"))
-    path.write_bytes(b"")
 
 
 def write_solution(folder: Path, result: Result, parts: Collection[str]) -> list[str]:
@@ -77,19 +69,6 @@ def in_block_order(sdp: Sdp, mine: Iterable[T], everywhere: bool = False) -> lis
     share = dict(zip((block.index for block in sdp.blocks), mine, strict=True))
     shares = sdp.comm.allgather(share) if everywhere else sdp.comm.gather(share)
     return [shares[owner][index] for index, owner in enumerate(sdp.owners) if shares]
-
-
-def replace_text(path: Path, text: str) -> None:
-    """A reader finds the whole text or none of it."""
-    if path.is_symlink() or (path.exists() and not path.is_file()):  # /dev/stdout must stay what it is
-        path.write_text(text, encoding="utf-8")
-        return
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _own_files(result: Result, parts: Collection[str]) -> Iterator[tuple[str, Matrix]]:

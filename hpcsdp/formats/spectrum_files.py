@@ -1,29 +1,21 @@
-"""What `spectrum` reads of SDPB 3's output, and how a file of results is written."""
+"""What `spectrum` reads of SDPB 3's output."""
 
 from __future__ import annotations
 
-import json
 import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-from hpcsdp.errors import InputError, SetupError
+from hpcsdp.errors import InputError
 from hpcsdp.formats.folders import open_folder
 from hpcsdp.formats.json_text import fields, read_json
 from hpcsdp.formats.matrix_text import read_matrix
 from hpcsdp.formats.pmp_info import info_entries, sampling_from
-from hpcsdp.formats.solution import replace_text
-from hpcsdp.formats.streams import Stream
+from hpcsdp.formats.streams import read_bytes
 from hpcsdp.mp import MAX_PRECISION, Matrix, Real
 from hpcsdp.pmp import BlockShape, Sampling, z_from_y
 from hpcsdp.pmp.numbers import as_list, column, located, scalar, significant_digits
-
-
-def read_bytes(path: str | Path) -> bytes:
-    with located(path), Stream(path) as stream:
-        return stream.read_all()
 
 
 def is_pmp_info(path: str | Path) -> bool:
@@ -95,24 +87,3 @@ def read_functional(folder: str | Path, normalization: Matrix) -> Matrix:
     """The z of an output folder, from its y."""
     y = read_matrix(Path(folder) / "y.txt", normalization.precision, (normalization.rows - 1, 1))
     return z_from_y(y, normalization)
-
-
-def check_replaceable(path: str | Path, key: str) -> None:
-    """A result takes the place of nothing but an earlier one, which is JSON with this key near its start."""
-    path = Path(path)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder: name a file for the output.")
-    if path.is_file() and path.stat().st_size:
-        with open(path, "rb") as file:
-            if f'"{key}"'.encode() not in (start := file.read(1000)) and start.strip() != b"[]":
-                raise InputError(
-                    f"{path} exists and holds something else: choose another name, or remove it."
-                )
-
-
-def write_json(path: str | Path, content: Any) -> None:
-    try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        replace_text(Path(path), json.dumps(content, indent=2) + "\n")
-    except OSError as error:
-        raise SetupError(f"{path}: cannot write it: {error.strerror}.") from None

@@ -4,14 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from hpcsdp.errors import InputError, SetupError
-from hpcsdp.formats.scan_plots import LABELS
+from hpcsdp.formats.pictures import LABELS, new_figure, save_picture
 
-_KINDS = (".png", ".pdf", ".svg")
-_MAKER = "hpcsdp"
 _PANELS, _TWISTS = 3, 11  # spins drawn of each sector, and the range of Δ − ℓ
 
 
@@ -23,19 +19,10 @@ class Curve(NamedTuple):
     zeros: Sequence[float]
 
 
-def check_picture(path: str | os.PathLike[str]) -> None:
-    """A picture replaces only one that hpcsdp drew."""
-    path = Path(path)
-    if path.suffix.lower() not in _KINDS:
-        raise InputError(f"{path}: the name of a picture must end in one of {', '.join(_KINDS)}.")
-    if path.exists() and not (path.is_file() and _MAKER.encode() in path.read_bytes()):
-        raise InputError(f"{path} exists and was not drawn by hpcsdp: choose another name, or remove it.")
-
-
 def plot_functional(path: str | os.PathLike[str], title: str, curves: Sequence[Curve]) -> None:
     """A panel for each sector. On a logarithmic scale the zeros are spikes; their operators are marked."""
     sectors = list(dict.fromkeys(curve.sector for curve in curves))
-    figure = _figure(title, 7, 1 + 3 * len(sectors))
+    figure = new_figure(7, 1 + 3 * len(sectors), title)
     for sector, axes in zip(sectors, figure.subplots(len(sectors), squeeze=False)[:, 0], strict=True):
         for curve in (curve for curve in curves if curve.sector == sector):
             (line,) = axes.semilogy(curve.dimensions, abs(curve.values), lw=1, label=f"spin {curve.spin}")
@@ -44,7 +31,7 @@ def plot_functional(path: str | os.PathLike[str], title: str, curves: Sequence[C
             axes.plot(shown, [0.02] * len(shown), "^", **marks)
         axes.set(xlabel=r"$\Delta$", ylabel=f"functional, {sector}")
         axes.legend(frameon=False, ncols=2)
-    _save(figure, path)
+    save_picture(figure, path)
 
 
 def plot_flow(
@@ -56,7 +43,7 @@ def plot_flow(
 ) -> None:
     """The bound against a parameter, above the dimensions in the lowest channels of each sector."""
     sectors = list(dict.fromkeys(sector for sector, _ in spectra))
-    figure = _figure(title, 9, 3.4 + 2.8 * len(sectors))
+    figure = new_figure(9, 3.4 + 2.8 * len(sectors), title)
     grid, label = figure.add_gridspec(1 + len(sectors), _PANELS), LABELS.get(names[0], names[0])
     top = figure.add_subplot(grid[0, :], xlabel=label, ylabel=LABELS.get(names[1], names[1]))
     top.plot(*zip(*bound, strict=True), "o-", color="#14599e", markersize=3)
@@ -69,20 +56,4 @@ def plot_flow(
             axes.set_ylim(
                 spin, spin + _TWISTS + min(dimension - spin for _, dimension in spectra[sector, spin])
             )
-    _save(figure, path)
-
-
-def _figure(title: str, width: float, height: float) -> Any:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
-    figure.suptitle(title, parse_math=False)
-    return figure
-
-
-def _save(figure: Any, path: str | os.PathLike[str]) -> None:
-    try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, metadata={"Creator": _MAKER})
-    except OSError as error:
-        raise SetupError(f"{path}: cannot write it: {error.strerror}.") from None
+    save_picture(figure, path)

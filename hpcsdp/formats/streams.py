@@ -14,6 +14,7 @@ from typing import IO, Any
 
 from hpcsdp.errors import InputError
 from hpcsdp.pmp import limits
+from hpcsdp.pmp.numbers import located
 
 CHUNK = 1 << 20
 COMPRESSIONS = (".xz", ".gz", ".bz2")
@@ -154,6 +155,11 @@ class Stream:
     def _decoded(self, data: bytes) -> bytes:
         with _unpacking():
             return data if self._decoder is None else self._decoder.decode(data, not data).encode()
+
+
+def read_bytes(path: str | Path) -> bytes:
+    with located(path), Stream(path) as stream:
+        return stream.read_all()
 
 
 def starts_with(path: str | Path, mark: bytes) -> bool:

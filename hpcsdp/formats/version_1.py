@@ -9,9 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from hpcsdp.formats.checkpoint_directory import CURRENT, PREVIOUS
-from hpcsdp.formats.iterations import set_aside
 from hpcsdp.formats.matrix_text import without_plus
-from hpcsdp.formats.solution import in_block_order, out_text, replace_text
+from hpcsdp.formats.replacing import replace_text, set_aside
+from hpcsdp.formats.solution import in_block_order, out_text
 from hpcsdp.formats.streams import starts_with
 from hpcsdp.parallel import Comm
 from hpcsdp.solver import Observer, Result, Solver

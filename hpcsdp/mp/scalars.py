@@ -16,8 +16,6 @@ Real: TypeAlias = gmpy2.mpfr
 
 MIN_PRECISION = 64
 MAX_PRECISION = 16384
-# Like GMP's floats, a number holds one word more than the precision that operations promise.
-GUARD_BITS = 64
 EXPONENT_BIAS = 1 << 40
 MAX_DECIMAL_EXPONENT = 1_000_000
 

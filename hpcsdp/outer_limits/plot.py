@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hpcsdp.errors import InputError
+from hpcsdp.formats.pictures import check_picture, new_figure, save_picture
 from hpcsdp.mp import ZERO_EXPONENT, Matrix, Real
 from hpcsdp.outer_limits.result import OuterResult, Watcher
 from hpcsdp.outer_limits.rounds import Rounds
 from hpcsdp.outer_limits.series import Functional, Series
 
-_FORMATS = (".png", ".pdf", ".svg")
 _MOST_PANELS, _MOST_BLOCKS, _CURVE_POINTS = 12, 6, 300
 
 
@@ -31,12 +29,9 @@ class Plot(Watcher):
     """A row for each search and a column for each block; of many, some searches and the busiest blocks."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._path = Path(path)
+        check_picture(path)
+        self._path = path
         self._frames: list[_Frame] = []
-        if self._path.suffix.lower() not in _FORMATS:
-            raise InputError(f"{path}: the name of a plot must end in {', '.join(_FORMATS)}.")
-        if not self._path.parent.is_dir():
-            raise InputError(f"{path}: there is no folder {self._path.parent} for the plot.")
 
     def on_search(self, rounds: Rounds, new: list[list[Real]]) -> None:
         title = f"round {rounds.state.rounds}, threshold {float(rounds.state.threshold):.2g}"
@@ -67,10 +62,8 @@ class Plot(Watcher):
                 self._draw(panels, len(blocks) if len(blocks) > 1 else min(3, len(panels)))
 
     def _draw(self, panels: list[tuple[str, Any]], columns: int) -> None:
-        from matplotlib.figure import Figure
-
         rows = -(-len(panels) // columns)
-        figure = Figure(figsize=(3.8 * columns, 2.5 * rows), dpi=90, layout="constrained")
+        figure = new_figure(3.8 * columns, 2.5 * rows, dpi=90)
         for place, (title, (x, f, old, new)) in enumerate(panels):
             axes = figure.add_subplot(rows, columns, place + 1, xlabel="x", ylabel="F / max |F|")
             axes.set_title(title, fontsize=9)
@@ -81,7 +74,7 @@ class Plot(Watcher):
             axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.abs(f[f != 0]).min(initial=0.1))))
             axes.yaxis.get_major_locator().set_params(numticks=7)
         figure.axes[0].legend(frameon=False, fontsize=8)
-        figure.savefig(self._path)
+        save_picture(figure, self._path)
 
 
 def _curve(series: Series, frame: _Frame, index: int, width: float) -> tuple[Any, ...]:

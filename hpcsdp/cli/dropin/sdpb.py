@@ -73,7 +73,7 @@ def _as_version_1(options: Options, settings: Settings, comm: Comm) -> int:
 
 def _withdraw(path: Path, comm: Comm) -> None:
     """Before the input is read, as in SDPB: a script that ignores a failure must not find an old verdict."""
-    from hpcsdp.formats.solution import withdraw
+    from hpcsdp.formats.replacing import withdraw
 
     with comm.shared_errors():
         if comm.is_root:
