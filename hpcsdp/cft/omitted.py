@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 from hpcsdp.cft.crossing import Crossing
 from hpcsdp.cft.truncation import spin_ranges
-from hpcsdp.mp import Matrix
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.pmp.normalization import z_from_y
 from hpcsdp.solver import Result
@@ -37,6 +35,7 @@ def failures(crossing: Crossing, result: Result, comm: Comm) -> list[Failure]:
 
     The polynomials are tested exactly, on the whole half-line. Collective.
     """
+    from hpcsdp.analysis.minima import integer_polynomials
     from hpcsdp.analysis.positivity import violations
 
     functional = z_from_y(result.point.y, result.sdp.normalization)
@@ -50,7 +49,8 @@ def failures(crossing: Crossing, result: Result, comm: Comm) -> list[Failure]:
         for spin in vectors.spins:
             gap, size = others.gap(name, spin), vectors.sector.size
             rows = vectors.polynomials(spin, gap, functional.precision, functional)
-            entries = dict(zip(rows, _integers(Matrix.vstack(list(rows.values()))), strict=True))
+            polynomials = integer_polynomials([row.values() for row in rows.values()])
+            entries = dict(zip(rows, polynomials, strict=True))
             matrix = [[entries[min(r, s), max(r, s)] for s in range(size)] for r in range(size)]
             if (x := next(violations(matrix), None)) is not None:
                 found.append(Failure(name, spin, gap + Fraction(int(x.p), int(x.q))))
@@ -64,15 +64,3 @@ def warning(found: Sequence[Failure]) -> str:
         f"the functional is negative at spins that were left out: {spins} (first in sector {first.sector}, "
         f"at dimension {float(first.dimension):.6g})"
     )
-
-
-def _integers(rows: Matrix) -> list[Any]:
-    """The rows as integer polynomials, all multiplied by one power of two."""
-    from flint import fmpz_poly
-
-    parts = [[tuple(map(int, value.as_mantissa_exp())) for value in row] for row in rows.tolist()]
-    lowest = min((exponent for row in parts for mantissa, exponent in row if mantissa), default=0)
-    return [
-        fmpz_poly([mantissa and mantissa << (exponent - lowest) for mantissa, exponent in row])
-        for row in parts
-    ]

@@ -13,7 +13,7 @@ from hpcsdp.mp import Matrix
 from hpcsdp.pmp import limits
 from hpcsdp.pmp.numbers import Number, Numbers, as_list, column, located, same, significant_digits
 from hpcsdp.pmp.prefactor import DampedRational
-from hpcsdp.pmp.sdp import BlockShape
+from hpcsdp.pmp.sdp import BlockShape, pairs_of, place_of
 
 # Lists of coefficients, powers ascending, or a Matrix with a row for each polynomial.
 Polynomials: TypeAlias = list[list[Number]] | Matrix
@@ -64,7 +64,7 @@ class PolynomialMatrix:
     @property
     def pairs(self) -> list[tuple[int, int]]:
         """The (r, s) of each of `entries`: (0, 0), (0, 1), (1, 1), (0, 2), …"""
-        return _pairs(self.dim)
+        return pairs_of(self.dim)
 
     @property
     def length(self) -> int:
@@ -91,8 +91,7 @@ class PolynomialMatrix:
 
     def entry(self, r: int, s: int) -> Polynomials:
         """The N + 1 polynomials at (r, s), with their numbers as they were given."""
-        r, s = sorted((r, s))
-        return self.entries[s * (s + 1) // 2 + r]
+        return self.entries[place_of(r, s)]
 
     def coefficients(self, r: int, s: int, precision: int) -> Matrix:
         """The entry (r, s) with a row for each of the N + 1 polynomials and a column for each power."""
@@ -159,10 +158,6 @@ def _count(polynomials: Polynomials) -> int:
     return polynomials.rows if isinstance(polynomials, Matrix) else len(polynomials)
 
 
-def _pairs(dim: int) -> list[tuple[int, int]]:
-    return [(r, s) for s in range(dim) for r in range(s + 1)]
-
-
 def _optional(values: Numbers | None, what: str) -> list[Number] | None:
     return None if values is None else as_list(values, what)
 
@@ -190,7 +185,7 @@ def _upper_triangle(rows: list[list[Any]]) -> tuple[list[Polynomials], int]:
             )
     entries: list[Polynomials] = []
     width = 1
-    for r, s in _pairs(len(rows)):
+    for r, s in pairs_of(len(rows)):
         upper = lower = _polynomials(rows[r][s], f"entry ({r}, {s})")
         if rows[s][r] is not None and rows[s][r] is not rows[r][s]:
             lower = _polynomials(rows[s][r], f"entry ({s}, {r})")

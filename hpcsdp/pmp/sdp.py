@@ -15,6 +15,16 @@ from hpcsdp.parallel.comm import Comm
 from hpcsdp.parallel.placement import place
 
 
+def pairs_of(dim: int) -> list[tuple[int, int]]:
+    """The entries r ≤ s of a symmetric matrix, in the order used everywhere: (0, 0), (0, 1), (1, 1), …"""
+    return [(r, s) for s in range(dim) for r in range(s + 1)]
+
+
+def place_of(r: int, s: int) -> int:
+    """Where the entry (r, s), or its mirror image, stands in that order."""
+    return max(r, s) * (max(r, s) + 1) // 2 + min(r, s)
+
+
 @dataclass(frozen=True)
 class BlockShape:
     """A dim×dim polynomial matrix sampled at so many points."""
