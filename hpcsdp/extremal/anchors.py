@@ -30,9 +30,7 @@ def unanchored(values: Values) -> Values:
     task, layout = values.task, values.iterate.layout
     if not task.anchors:
         return values
-    places = [
-        t for c, part in values.by_channel() for t in task.places(values.tables, c, layout.places[part])
-    ]
+    places = [t for _, t in values.sites(values.tables, range(len(layout.places)))]
     return Values(replace(task, anchors={}), replace(values.iterate, layout=replace(layout, places=places)))
 
 

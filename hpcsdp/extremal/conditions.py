@@ -6,7 +6,7 @@ The Lagrangian is L = g + y·F − Σ m·s, where F is the crossing sum and s ru
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -16,7 +16,8 @@ import gmpy2
 
 from hpcsdp.cft.equations import fraction
 from hpcsdp.errors import InputError
-from hpcsdp.extremal.equations import Continuum, Equations, Tables
+from hpcsdp.extremal.continuum import Continuum, Site, series, vectors
+from hpcsdp.extremal.equations import Equations, Tables
 from hpcsdp.extremal.iterate import Iterate, Limits
 from hpcsdp.mp import Matrix, Real, real
 
@@ -60,22 +61,21 @@ class Values:
     def __init__(self, task: Task, iterate: Iterate) -> None:
         self.task, self.iterate, self.tables = task, iterate, task.tables(iterate.shared)
         self.objective = task.objective(self.tables, iterate.shared)
-        parts = [self._series(self.tables, channel, part, 2) for channel, part in self.by_channel()]
-        self.f, *higher = (Matrix.hstack(columns) for columns in zip(*parts, strict=True))
+        self.f, *higher = self._series(self.tables, range(len(iterate.places)), 2)
         self.slopes, self.bends = (f[:, iterate.layout.moving] for f in higher or [self.f] * 2)
         self.F = _fixed(self.tables, iterate.shared) + self.f @ iterate.weights
 
-    def by_channel(self) -> Iterator[tuple[int, slice]]:
-        start = 0
-        for channel, group in itertools.groupby(self.iterate.layout.channels):
-            yield channel, slice(start, start := start + len(list(group)))
+    def sites(self, tables: Tables, chosen: Sequence[int]) -> list[Site]:
+        """Where some of the operators stand, at this point or another."""
+        channels, places, out = self.iterate.layout.channels, self.iterate.places, []
+        for channel, group in itertools.groupby(chosen, channels.__getitem__):
+            stated = [places[i] for i in group]
+            out += [(tables.continua[channel], t) for t in self.task.places(tables, channel, stated)]
+        return out
 
-    def _series(self, tables: Tables, channel: int, part: slice, order: int) -> list[Matrix]:
-        continuum, places = (
-            tables.continua[channel],
-            self.task.places(tables, channel, self.iterate.places[part]),
-        )
-        return continuum.series(places, order) if self.iterate.layout.moving else [continuum.vectors(places)]
+    def _series(self, tables: Tables, chosen: Sequence[int], order: int) -> list[Matrix]:
+        sites = self.sites(tables, chosen)
+        return series(sites, order) if self.iterate.layout.moving else [vectors(sites)]
 
     @property
     def violation(self) -> Real:
@@ -112,14 +112,14 @@ class Values:
         tables, count = self.task.tables(shared), len(layout.channels)
         F = _fixed(tables, shared) - _fixed(self.tables, iterate.shared)
         values, slopes = (Matrix.zeros(count, 1, y.precision) for _ in range(2))
-        for channel, part in self.by_channel():
-            if tables.continua[channel] is not self.tables.continua[channel]:
-                f, *higher = self._series(tables, channel, part, 1)
-                change = f - self.f[:, part]
-                F, values[part] = F + change @ iterate.weights[part], change.T @ y
-                if mine := [k for k, i in enumerate(layout.moving) if part.start <= i < part.stop]:
-                    rows = [layout.moving[k] for k in mine]
-                    slopes[rows] = (higher[0][:, [i - part.start for i in rows]] - self.slopes[:, mine]).T @ y
+        if chosen := [
+            i for i, c in enumerate(layout.channels) if tables.continua[c] is not self.tables.continua[c]
+        ]:
+            f, *higher = self._series(tables, chosen, 1)
+            change = f - self.f[:, chosen]
+            F, values[chosen] = F + change @ iterate.weights[chosen], change.T @ y
+            if higher:
+                slopes[chosen] = (higher[0] - self.slopes[:, chosen]).T @ y
         pulls = Matrix.vstack([values, (slopes * iterate.weights)[layout.moving]])
         return self.task.objective(tables, shared) - self.objective, F, pulls
 

@@ -1,75 +1,25 @@
-"""The crossing equations as smooth functions on a compact interval.
-
-An operator's place t runs from 0 at the gap of its channel to 1 at infinite dimension. Its vector f(t) is the
-crossing vector over a positive factor that leaves a rational function, finite on all of [0, 1]. Its weight a is
-the squared OPE coefficient times that factor.
-"""
+"""A model's crossing equations at any point, with each channel as a `Continuum`."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from hpcsdp.cft import Crossing
-from hpcsdp.cft.blocks import prefactor_series, shift_map
-from hpcsdp.cft.equations import fraction
+from hpcsdp.cft.blocks import prefactor_series
 from hpcsdp.cft.poles import unitarity_bound
 from hpcsdp.cft.vectors import SectorVectors
 from hpcsdp.errors import InputError
+from hpcsdp.extremal.continuum import Continuum, Site, compactifying
 from hpcsdp.mp import Matrix, Real, real
-from hpcsdp.pmp.bases import powers
 
 _KEPT = 8  # points: enough for the differences in two parameters
-
-
-@dataclass(eq=False)
-class Continuum:
-    """One channel. `polynomials` in t has a row for each component of f, and a last for their denominator.
-
-    The place t is dimension gap + scale·t/(1 − t).
-    """
-
-    polynomials: Matrix
-    gap: Fraction
-    scale: Fraction
-    _columns: dict[Real, Matrix] = field(default_factory=dict)
-
-    def series(self, places: Sequence[Real], order: int) -> list[Matrix]:
-        """f and its derivatives in t up to `order`, with a column for each place."""
-        count, precision = len(places), self.polynomials.precision
-        values = self.polynomials @ monomials(
-            Matrix.column(places, precision), self.polynomials.columns, order
-        )
-        blocks = [values[:, k * count : (k + 1) * count] for k in range(order + 1)]
-        inverse, out = 1 / blocks[0][-1], list[Matrix]()
-        for k, block in enumerate(blocks):
-            for j, lower in enumerate(out):
-                block[:-1].accumulate(lower, blocks[k - j][-1] * -math.comb(k, j))
-            out.append(block[:-1] * inverse)
-        return out
-
-    def vectors(self, places: Sequence[Real]) -> Matrix:
-        """f alone, remembered for places that come again."""
-        if new := [t for t in places if t not in self._columns]:
-            (found,) = self.series(new, 0)
-            self._columns.update({t: Matrix(found.data[:, k : k + 1]) for k, t in enumerate(new)})
-        return Matrix(np.concatenate([self._columns[t].data for t in places], axis=1))
-
-    def carried(self, places: Sequence[Real], other: Continuum, hinge: Fraction) -> list[Real]:
-        """The places under another gap. Dimensions above the hinge stay, and those below make room."""
-        old, new = self.place(hinge), other.place(hinge)
-        return [t * new / old if t < old else 1 - (1 - t) * (1 - new) / (1 - old) for t in places]
-
-    def place(self, dimension: Fraction) -> Real:
-        return real((dimension - self.gap) / (dimension - self.gap + self.scale), self.polynomials.precision)
-
-    def dimension(self, t: Real) -> Fraction:
-        return self.gap + self.scale * fraction(t / (1 - t))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +31,10 @@ class Tables:
     isolated: list[Matrix]
     continua: list[Continuum]
     ungapped: list[Continuum]
+
+    def sites(self, operators: Iterable[Sequence[Any]]) -> list[Site]:
+        """Of things that begin with a channel and a place."""
+        return [(self.continua[item[0]], item[1]) for item in operators]
 
 
 class Equations:
@@ -138,13 +92,17 @@ class Equations:
         else:
             identity = self._reduced(crossing.identity(self.precision))
             ungapped = [self._ungapped(crossing, index) for index in range(len(self.channels))]
-        continua = []
-        for index, channel in enumerate(self.channels):
+        continua = list(ungapped)
+        for index in (
+            self.channels.index(channel) for channel in self.model.gaps if channel in self.channels
+        ):
             gap, known = (
-                crossing.gap(*channel),
-                [ungapped[index], *(tables.continua[index] for tables in alike)],
+                crossing.gap(*self.channels[index]),
+                [ungapped, *(tables.continua for tables in alike)],
             )
-            continua.append(next((c for c in known if c.gap == gap), None) or _from_gap(ungapped[index], gap))
+            continua[index] = next((c[index] for c in known if c[index].gap == gap), None) or ungapped[
+                index
+            ].above(gap)
         groups = self.model.isolated.values()
         isolated = [self._reduced(crossing.contracted(group, self.precision)[0, 0]) for group in groups]
         return Tables(crossing, identity, isolated, continua, ungapped)
@@ -199,38 +157,9 @@ def _quotient(crossing: Crossing, precision: int) -> Matrix | None:
     return (unit - line * unit[pivot])[np.arange(line.rows) != pivot]
 
 
-def _from_gap(whole: Continuum, gap: Fraction) -> Continuum:
-    """The part of a channel above a gap. Its places are a linear function of those of the whole."""
-    terms, precision, rise = whole.polynomials.columns, whole.polynomials.precision, gap - whole.gap
-    start = rise / (rise + whole.scale)
-    stretch = monomials(Matrix.column([1 - start], precision), terms, 0)
-    polynomials = whole.polynomials @ (shift_map(start, terms, terms, precision) * stretch).T
-    return Continuum(polynomials, gap, whole.scale + rise)
-
-
-def monomials(places: Matrix, terms: int, order: int) -> Matrix:
-    """Row k holds t^k at each place, then its derivative at each, and so on up to `order`."""
-    ones, exponents = (
-        Matrix.from_floats(a, places.precision) for a in (np.ones(places.rows), range(1, terms))
-    )
-    tables = [powers(places, ones, terms).T]
-    for _ in range(order):
-        tables.append(Matrix.zeros(terms, places.rows, places.precision))
-        tables[-1][1:] = tables[-2][:-1] * exponents
-    return Matrix.hstack(tables)
-
-
 @functools.lru_cache(maxsize=256)
 def _product(shifts: tuple[int, ...], precision: int) -> Matrix:
     coefficients = [1]
     for shift in shifts:
         coefficients = [a * shift + b for a, b in zip([*coefficients, 0], [0, *coefficients], strict=True)]
     return Matrix.column(coefficients, precision).T
-
-
-@functools.lru_cache(maxsize=128)
-def compactifying(top: int, scale: int, precision: int, sign: int = -1) -> Matrix:
-    """Row k holds the coefficients of (scale·t)^k·(1 + sign·t)^(top − k). The other sign undoes it."""
-    span = range(top + 1)
-    rows = [[0] * k + [scale**k * sign**j * math.comb(top - k, j) for j in range(top + 1 - k)] for k in span]
-    return Matrix.from_rows(rows, precision)

@@ -10,6 +10,7 @@ import gmpy2
 import numpy as np
 
 from hpcsdp.extremal.conditions import Task, Values
+from hpcsdp.extremal.continuum import series, vectors
 from hpcsdp.extremal.iterate import Atom, Iterate
 from hpcsdp.extremal.newton import NewtonSystem
 from hpcsdp.extremal.progress import Flat
@@ -56,16 +57,14 @@ def merged(basins: Sequence[Basin]) -> list[Atom]:
 
 def released(task: Task, atoms: Sequence[Atom], shared: Sequence[Real], y: Matrix, mean: Real) -> Values:
     """All operators free to move. One at an end of its channel stands off from it by M/w."""
-    continua, moving = task.tables(shared).continua, []
-    for channel, group in itertools.groupby(
-        sorted(atoms, key=lambda atom: atom[:2]), lambda atom: atom.channel
-    ):
-        members, places = list(group), []
-        for atom in members:
-            if min(t := atom.t, 1 - t) < AT_AN_END:
-                pull = atom.a * abs(y.dot(continua[channel].series([t], 1)[1]))
-                t = abs(gmpy2.rint(t) - mean / max(pull, mean * 1e4))
-            places.append(t)
+    atoms, moving = sorted(atoms, key=lambda atom: atom[:2]), []
+    slopes = (series(task.tables(shared).sites(atoms), 1)[1].T @ y).values()
+    for i, (atom, slope) in enumerate(zip(atoms, slopes, strict=True)):
+        if min(atom.t, 1 - atom.t) < AT_AN_END:
+            atoms[i] = atom._replace(t=abs(gmpy2.rint(atom.t) - mean / max(atom.a * abs(slope), mean * 1e4)))
+    for channel, group in itertools.groupby(atoms, lambda atom: atom.channel):
+        members = list(group)
+        places = [atom.t for atom in members]
         w = [mean / max(high - low, mean**2) for low, high in itertools.pairwise([0, *places, 1])]
         moving += [
             Atom(channel, places[k], atom.a, mean / atom.a, (w[k], w[k + 1]))
@@ -94,7 +93,7 @@ def pinned(values: Values, mean: Real) -> Values:
     slopes, bends = ((f.T @ y).values() for f in (values.slopes, values.bends))
     taken: dict[int, list[tuple[Real, Real]]] = {}
     for (channel, t, a, *_), slope, bend in zip(iterate.atoms(), slopes, bends, strict=True):
-        if at_end := min(t, 1 - t) < AT_AN_END:
+        if min(t, 1 - t) < AT_AN_END:
             t, width = (
                 gmpy2.rint(t),
                 min(0.02, 4 * mean / (a * abs(slope)), gmpy2.sqrt(8 * mean / (a * abs(bend)))),
@@ -106,10 +105,13 @@ def pinned(values: Values, mean: Real) -> Values:
         shares = [(t, a * (1 - len(sides) / 6)), *((side, a / 6) for side in sides)]
         atoms += [Atom(channel, place, weight, mean / weight) for place, weight in shares]
         taken.setdefault(channel, []).append((t, width))
-    for channel, places in enumerate(mesh(values.task.equations)):
-        places = [t for t in places if all(abs(t - at) >= width for at, width in taken.get(channel, []))]
-        heights = abs(values.tables.continua[channel].vectors(places).T @ y).values() if places else []
-        atoms += [Atom(channel, t, mean / z, z) for t, z in zip(places, heights, strict=True)]
+    places = [
+        (c, t)
+        for c, t in mesh(values.task.equations)
+        if all(abs(t - at) >= width for at, width in taken.get(c, []))
+    ]
+    heights = abs(vectors(values.tables.sites(places)).T @ y).values()
+    atoms += [Atom(*place, mean / z, z) for place, z in zip(places, heights, strict=True)]
     shared = list(iterate.shared)
     for index, ends in enumerate(values.task.limits):
         for end in (end for end in ends if end is not None and abs(shared[index] - end) < AT_AN_END):

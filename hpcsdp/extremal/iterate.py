@@ -18,8 +18,8 @@ Limits = tuple[Real | None, Real | None]
 class Atom(NamedTuple):
     """An operator of the continuum, with weight a and its multiplier z.
 
-    One that moves also has the multipliers w of its distances to what lies below and above: the next moving
-    operator, or an end of the channel. One without them is pinned to its place.
+    One that moves also has the multipliers w of its distances to what lies below and above: the next
+    operator, or an end of the channel. One without them is pinned to its place. All move, or none does.
     """
 
     channel: int

@@ -10,7 +10,7 @@ import gmpy2
 import numpy as np
 
 from hpcsdp.analysis.minima import integer_polynomials, minima
-from hpcsdp.extremal.equations import Continuum, compactifying, monomials
+from hpcsdp.extremal.continuum import Continuum, compactifying, monomials
 from hpcsdp.mp import Matrix, Real
 
 # A functional counts as non-negative if it is so after each coefficient has changed by this part of itself.
@@ -28,14 +28,11 @@ class Dip(NamedTuple):
 
 def dips(continua: Sequence[Continuum], y: Matrix, fineness: int = 1) -> list[Dip]:
     """From the signs of φ′ on a mesh, so two that are very close can be missed. `negatives` misses none."""
-    terms, precision = max(c.polynomials.columns for c in continua), y.precision
+    terms, precision = max(c.whole.columns for c in continua), y.precision
     above, below = (Matrix.zeros(len(continua), terms, precision) for _ in range(2))
     for index, continuum in enumerate(continua):
-        width = continuum.polynomials.columns
-        above[index, :width], below[index, :width] = (
-            y.T @ continuum.polynomials[:-1],
-            continuum.polynomials[-1],
-        )
+        pair = continuum.polynomials(y)
+        above[index, : pair.columns], below[index, : pair.columns] = pair[0], pair[1]
     mesh, table = _mesh(terms, fineness * _MESH, precision)
     top, bottom, count = above @ table, below @ table, len(mesh)
     rising = (top[:, count:] * bottom[:, :count] - top[:, :count] * bottom[:, count:]).signs() > 0
@@ -84,7 +81,7 @@ def negatives(continua: Sequence[Continuum], y: Matrix) -> list[tuple[int, Real]
     """The channels and places of all negative minima, with roots isolated in exact arithmetic."""
     found = []
     for channel, continuum in enumerate(continua):
-        row = y.T @ continuum.polynomials[:-1]
+        row = continuum.polynomials(y)[0]
         in_x = row @ compactifying(row.columns - 1, 1, y.precision, 1)
         found += [(channel, 1 if x is None else x / (1 + x)) for x in negative_minima(in_x)]
     return found

@@ -25,6 +25,7 @@ CROSSING = 1e-35  # the violation that is accepted
 # A basin with more leverage than the first holds an operator, and one with less than the second holds none.
 _ACTIVE, _CLEAR = 0.5, 0.2
 _LEAST_M = 1e-45
+_SHARES = (0.1, 1e4, 1e12)
 WARM = (30, 3000)  # times the M that resolved the last solution
 _FAR_GAP, _RUNAWAY = Fraction(10_000), 1e12
 
@@ -54,16 +55,22 @@ def warm(guess: Values, resolved_at: Real, progress: Progress) -> Found | None:
 
 
 def _feasible(task: Task, seeds: Sequence[Exchanged], progress: Progress) -> Sweep:
-    sweep = Sweep(first_values(replace(task, function=lambda point, squares: 0, free={}), seeds))
-    while True:
-        length = sweep.step()
-        progress.count(sweep.values, "start", length)
-        tables, y = sweep.values.tables, sweep.values.iterate.y
-        if length == 1:
-            return sweep
-        if min(map(y.dot, [tables.identity, *tables.isolated])) > 0 and not negatives(tables.continua, y):
-            point = ", ".join(f"{name} = {text(round(value, 12))}" for name, value in task.point.items())
-            raise Excluded(f"crossing has no solution at {point}: a functional excludes it")
+    """Until a full step, after which crossing holds. Short steps mean that the first weights were too small."""
+    for share in _SHARES:
+        sweep, short = (
+            Sweep(first_values(replace(task, function=lambda point, squares: 0, free={}), seeds, share)),
+            0,
+        )
+        while short < (40 if share == _SHARES[-1] else 4):
+            length = sweep.step()
+            progress.count(sweep.values, "start", length)
+            tables, y, short = sweep.values.tables, sweep.values.iterate.y, short + 1 if length < 0.05 else 0
+            if length == 1:
+                return sweep
+            if min(map(y.dot, [tables.identity, *tables.isolated])) > 0 and not negatives(tables.continua, y):
+                point = ", ".join(f"{name} = {text(round(value, 12))}" for name, value in task.point.items())
+                raise Excluded(f"crossing has no solution at {point}: a functional excludes it")
+    raise Stalled("no solution of crossing was found to start from, and no functional that excludes one")
 
 
 def _swept(sweep: Sweep, progress: Progress, patience: int) -> Found:
@@ -120,7 +127,7 @@ def _is_far_but_bounded(values: Values, progress: Progress) -> bool:
         return False
     if crossing.point[name] < 8 + 4 * max(crossing.externals.values()):
         return False
-    with contextlib.suppress(Excluded):
+    with contextlib.suppress(Excluded, Stalled):
         _feasible(replace(task, point={**crossing.point, name: _FAR_GAP}), [], progress)
         raise Ended(f"crossing has a solution even at {name} = {_FAR_GAP}, {nothing}")
     return True

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Sequence
 
 import gmpy2
@@ -11,12 +10,11 @@ import numpy as np
 from hpcsdp.cft import Crossing
 from hpcsdp.cft.equations import fraction
 from hpcsdp.extremal.conditions import Task, Values
+from hpcsdp.extremal.continuum import vectors
 from hpcsdp.extremal.equations import Equations, Tables
 from hpcsdp.extremal.iterate import Atom, Iterate
 from hpcsdp.extremal.operators import Exchanged
 from hpcsdp.mp import Matrix, Real, real
-
-_SHARE = 0.1  # of the largest terms in crossing, for each operator of the mesh
 
 
 def free_operators(crossing: Crossing, precision: int) -> list[Exchanged]:
@@ -56,33 +54,38 @@ def atoms_of(operators: Iterable[Exchanged], equations: Equations, tables: Table
     return list(atoms.values())
 
 
-def mesh(equations: Equations) -> list[list[Real]]:
-    """Places in each channel: twice as many as equations at the least, so that they span all directions."""
+def mesh(equations: Equations) -> list[tuple[int, Real]]:
+    """Channels and places: twice as many as equations at the least, so that they span all directions."""
     crossing, out = equations.crossing, []
     least = -(-2 * crossing.components // len(equations.channels))
     for channel, (_, spin) in enumerate(equations.channels):
         count = max(least, 4, (crossing.truncation.derivatives - spin) // 2 + 5)
         places = np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2
-        out.append(list(map(gmpy2.mpfr, places[: count + (equations.at_infinity[channel] == channel)])))
+        out += [
+            (channel, gmpy2.mpfr(t)) for t in places[: count + (equations.at_infinity[channel] == channel)]
+        ]
     return out
 
 
-def first_values(task: Task, seeds: Sequence[Exchanged]) -> Values:
-    """Each operator of the mesh starts with a weight that is as a rule too large, which does least harm."""
+def first_values(task: Task, seeds: Sequence[Exchanged], share: float) -> Values:
+    """Each operator of the mesh adds this share of the seeds' terms in crossing. Too much does least harm."""
     equations, precision = task.equations, task.equations.precision
     tables, cut = equations.tables(task.point), equations.crossing.truncation.derivatives
     atoms, scales = atoms_of(seeds, equations, tables), abs(tables.identity)
-    for atom in atoms:
-        scales = scales + abs(tables.continua[atom.channel].vectors([atom.t])) * atom.a
+    if atoms:
+        scales = scales + abs(vectors(tables.sites(atoms))) @ Matrix.column(
+            [atom.a for atom in atoms], precision
+        )
     scales = scales + scales.max_abs() * 8.0**-cut
 
     def weights(f: Matrix) -> list[Real]:
-        return [_SHARE / (f[:, k] / scales).max_abs() for k in range(f.columns)]
+        return [share / (f[:, k] / scales).max_abs() for k in range(f.columns)]
 
     atoms = [atom for atom in atoms if atom.t > 1e-20]
-    for channel, places in enumerate(mesh(equations)):
-        fill = weights(tables.continua[channel].vectors(places))
-        atoms += map(Atom, itertools.repeat(channel), places, fill, fill)
+    places = mesh(equations)
+    atoms += [
+        Atom(*place, a, a) for place, a in zip(places, weights(vectors(tables.sites(places))), strict=True)
+    ]
     squares = [weights(vector)[0] for vector in tables.isolated]
     atoms = [atom._replace(z=1 / atom.a) for atom in atoms]
     y = Matrix.zeros(tables.identity.rows, 1, precision)

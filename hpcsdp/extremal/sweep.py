@@ -6,19 +6,17 @@ With the parameters held this is a linear program, so it cannot be trapped as mo
 from __future__ import annotations
 
 import bisect
-import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from hpcsdp.extremal.anchors import anchored, at_anchor, unanchored
 from hpcsdp.extremal.conditions import Values
-from hpcsdp.extremal.equations import Tables
+from hpcsdp.extremal.continuum import vectors
 from hpcsdp.extremal.iterate import Atom
 from hpcsdp.extremal.landscape import Dip, dips
 from hpcsdp.extremal.newton import Direction, NewtonSystem
 from hpcsdp.extremal.steps import room, searched, trials
-from hpcsdp.mp import Matrix
 
 FRACTION = 0.85  # of the way to the boundary
 BETA = 0.1  # the least β in M ← β·mean
@@ -64,7 +62,7 @@ class Sweep:
         leverages = ((system.spreads(values.f) * ratios.sqrt()).floats()[:, 0] ** 2).tolist()
         self._dips = dips(ahead.tables.continua, y, self.fineness)
         depths, found = (
-            (_vectors(ahead.tables, self._dips).T @ y).values(),
+            (vectors(ahead.tables.sites(self._dips)).T @ y).values(),
             [at_anchor(dip, ahead) for dip in self._dips],
         )
         self.basins = _basins(found, atoms, leverages, at_infinity)
@@ -81,7 +79,7 @@ class Sweep:
                 wanted.append((dip, depth))
         kept, new = [atom for atom, leverage in zip(atoms, leverages, strict=True) if leverage > IDLE], []
         if wanted:
-            f = _vectors(values.tables, [dip for dip, _ in wanted])
+            f = vectors(values.tables.sites(dip for dip, _ in wanted))
             heights, spreads = (f.T @ iterate.y).values(), system.spreads(f).values()
             for (dip, depth), height, spread in zip(wanted, heights, spreads, strict=True):
                 if min(depth, height) * WANTED**0.5 < spread:
@@ -106,13 +104,6 @@ def _planned(system: NewtonSystem) -> tuple[Direction, float, float]:
     )
     # A free parameter is primal, but enters the dual conditions too.
     return (direction, *[min(primal, dual)] * 2) if system.values.task.free else (direction, primal, dual)
-
-
-def _vectors(tables: Tables, found: Sequence[Dip]) -> Matrix:
-    groups = itertools.groupby(found, lambda dip: dip.channel)
-    return Matrix.hstack(
-        [tables.continua[channel].vectors([dip.t for dip in group]) for channel, group in groups]
-    )
 
 
 def _basins(
