@@ -10,6 +10,7 @@ from flint import fmpq, fmpz, fmpz_poly
 
 Polynomial: TypeAlias = Any  # flint.fmpz_poly
 Rational: TypeAlias = Any  # flint.fmpq
+_NEWTON_STEPS = 12
 
 
 def violations(matrix: Sequence[Sequence[Polynomial]], end: Rational | None = None) -> Iterator[Rational]:
@@ -64,10 +65,10 @@ def separators(polynomial: Polynomial, end: Rational | None = None) -> Iterator[
     yield min(low, high)
     while pending:
         low, high = pending.pop()
-        if _sign_changes(simple, low, high) <= 1:
+        if (count := _sign_changes(simple, low, high)) <= 1:
             yield high
             continue
-        middle = _middle(low, high)
+        middle = (count == 2 and _turning_point(simple, low, high)) or _middle(low, high)
         while simple(middle) == 0:
             middle = (middle + high) / 2
         pending += [(middle, high), (low, middle)]
@@ -84,6 +85,32 @@ def _middle(low: Rational, high: Rational) -> Rational:
     """Halves the range of exponents while that is wide, and then the interval."""
     octaves = (high / low).floor().bit_length()
     return low * 2 ** (octaves // 2) if octaves > 2 else (low + high) / 2
+
+
+def _turning_point(polynomial: Polynomial, low: Rational, high: Rational) -> Rational | None:
+    """A cut that parts two roots, or rules out a complex pair, if Newton's method finds one well inside.
+
+    An optimal functional has such pairs at its zeros, and halving would take a step for each bit of their
+    distance. No choice of cut can make a proof wrong.
+    """
+    slope, width, x = polynomial.derivative(), high - low, (low + high) / 2
+    bend, outside = slope.derivative(), polynomial(low) > 0
+    for _ in range(_NEWTON_STEPS):
+        value, rise, curvature = polynomial(x), slope(x), bend(x)
+        if (value > 0) != outside or abs(rise) * width < abs(value):
+            return x
+        if not curvature or abs(rise) > abs(curvature) * width:
+            break
+        step = rise / curvature
+        grain = fmpq(2) ** (2 * _log2(step) - _log2(width) - 8)
+        x = ((x - step) / grain).floor() * grain
+        if not low + width / 16 < x < high - width / 16:
+            break
+    return None
+
+
+def _log2(value: Rational) -> int:
+    return int(value.p.bit_length() - value.q.bit_length())
 
 
 def _sign_changes(polynomial: Polynomial, low: Rational, high: Rational) -> int:
