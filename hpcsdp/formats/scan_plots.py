@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcsdp.formats.pictures import LABELS, MARKS, Rows, new_figure, save_picture
 
-_DOUBTFUL = {"marker": "+", "color": "#d9730d", "linewidths": 0.8, "s": 20}
+_DOUBTFUL = {"marker": "+", "color": "#b98a5a", "linewidths": 0.8, "s": 20}
 _FILL = "#bcd9f2"
 
 
@@ -30,7 +30,7 @@ def plot_region(path: Path, title: str, rows: Rows, varied: Sequence[str], tilt:
         if (chosen := (verdicts == verdict) & ~doubtful).any():
             axes.scatter(x[chosen], y[chosen], label=verdict, **marks)
     if doubtful.any():
-        axes.scatter(x[doubtful], y[doubtful], label="excluded on the kept spins only", **_DOUBTFUL)
+        axes.scatter(x[doubtful], y[doubtful], label="excluded, but fails at an omitted spin", **_DOUBTFUL)
     axes.legend(frameon=False)
     save_picture(axes.figure, path)
 

@@ -20,7 +20,7 @@ class Walk:
 
     def __init__(self, start: Sample, newton: bool, tolerance: float) -> None:
         self.here, self.newton, self.tolerance = start, newton, tolerance
-        self.hessian = first_hessian(start)
+        self.hessian = first_hessian(start, tolerance)
         self._last_step, self._reach = math.inf, FIRST_STEP
         self._held: int | None = None  # an axis on which the next step stands still
         self._blocks = 0  # line searches that ran into failed solves
@@ -69,7 +69,7 @@ class Walk:
 
     def _learn(self, old: Sample, new: Sample) -> None:
         if not (old.is_finite and new.is_finite):
-            self.hessian = first_hessian(new)
+            self.hessian = first_hessian(new, self.tolerance)
             return
         if new.hessian is not None and old.hessian is not None:
             step = new.point - old.point

@@ -22,15 +22,16 @@ def positive(hessian: Floats, least: float = 0.0) -> Floats:
     return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
 
 
-def first_hessian(sample: Sample) -> Floats:
+def first_hessian(sample: Sample, tolerance: float) -> Floats:
     """Curvature enough that the first step stays in sight of the start.
 
-    Without a true Hessian, that of a round bowl whose bottom is as far from 0 as the start is.
+    Without a true Hessian, that of a round bowl whose bottom is as far from 0 as the start is. Next to an
+    edge that bowl is tiny, and must not be so tiny that its first step passes for convergence.
     """
     slope = float(np.linalg.norm(sample.gradient))
     if sample.hessian is not None:
         return positive(sample.hessian, slope / FIRST_STEP)
-    reach = min(max(2 * abs(sample.value) / slope, 1e-4), FIRST_STEP) if slope else 0
+    reach = min(max(2 * abs(sample.value) / slope, 1e-4, 100 * tolerance), FIRST_STEP) if slope else 0
     return np.eye(len(sample.point)) * (slope / reach if slope else max(abs(sample.value), 1e-300))
 
 

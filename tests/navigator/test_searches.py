@@ -118,6 +118,18 @@ def test_nothing_is_allowed_just_beyond_a_sharp_tip(seed, softness):
         assert island(ending.sample.point + np.roll([sign * 3 * TOLERANCE, shift], axis))[0] > 0
 
 
+def test_a_start_on_the_shore_is_not_taken_for_the_tip():
+    start = CENTRE + [math.sqrt(0.2 / 900) * (1 - 1e-6), 0]
+    ending, _ = drive(ellipse, start, lambda first: extremize(Walk(first, False, 1e-3), np.array([0.0, 1.0])))
+    assert 0 < CENTRE[1] + math.sqrt(0.2 * np.linalg.inv(SHAPE)[1, 1]) - ending.sample.point[1] < 2e-3
+
+
+def test_a_step_back_from_beyond_the_edge_is_not_lengthened():
+    """On a concave function f − λx falls without end as x does."""
+    ending, samples = farthest(lambda x: (math.log(x[0] + 0.5) / 2, 1 / (2 * x + 1)), [0.9], [1])
+    assert ending.converged and 0 < 0.5 - ending.sample.point[0] < 2 * TOLERANCE and len(samples) < 10
+
+
 def test_no_edge_is_claimed_where_there_is_no_island():
     ending, _ = farthest(lambda point: ellipse(point, -0.1), [0.9, 0.1], (1, 0))
     assert (ending.converged, ending.reason) == (False, NO_ISLAND)
