@@ -32,9 +32,6 @@ def test_a_clean_install_solves_with_and_without_mpich(cases, cache, tmp_path, o
         alone = {"PATH": f"{tools}:/usr/bin:/bin", "PYTHONPATH": "", "PIP_CACHE_DIR": str(cache)}
         return launch(command, cwd=tmp_path, env=alone, timeout=3000).stdout
 
-    def install(extra):
-        run(tools / "pip", "install", "--no-compile", f"hpcsdp{extra} @ {source}")
-
     def solve(out, *launcher):
         shown = run(*launcher, tools / "hpcsdp", "solve", cases / "sdpb/1d/input/pmp.json", "-o", out)
         stored = read_out(cases / "sdpb/1d/output/out/out.txt")["dualObjective"]
@@ -42,17 +39,17 @@ def test_a_clean_install_solves_with_and_without_mpich(cases, cache, tmp_path, o
         return shown
 
     run(PYTHON, "-m", "venv", "venv")
-    source = f"git+{ROOT.as_uri()}@{commit()}"
+    source = f"git+{ROOT.as_uri()}@{commit()}#egg=hpcsdp"
     if origin == "wheel":
         run(tools / "pip", "wheel", "--no-deps", source)
-        source = next(tmp_path.glob("hpcsdp-*.whl")).as_uri()
+        source = next(tmp_path.glob("hpcsdp-*.whl"))
 
-    install("")
+    run(tools / "pip", "install", "--no-compile", source)
     assert not (tools / "mpirun").exists()
     assert str(tmp_path / "venv") in run(tools / "python", "-c", "import hpcsdp; print(hpcsdp.__file__)")
     assert " 1 rank," in solve("plain")
 
-    install("[mpich]")
+    run(tools / "pip", "install", "hpcsdp[mpich]")  # the extra of what is installed
     assert " 2 ranks," in solve("mpich", tools / "mpirun", "-n", 2)
 
 
