@@ -18,6 +18,7 @@ from hpcsdp.analysis.rationals import decimal_text, fractions, integers, rounded
 from hpcsdp.formats.function_files import Table
 from hpcsdp.pmp.block import PolynomialMatrix, coefficient_lists
 from hpcsdp.pmp.numbers import Number
+from hpcsdp.pmp.sdp import place_of
 
 T = TypeVar("T")
 
@@ -78,7 +79,7 @@ def _combined(entries: Sequence[Sequence[list[Number]]], z: Sequence[Any], width
 
 
 def _square(triangle: Sequence[T], dim: int) -> list[list[T]]:
-    return [[triangle[max(r, s) * (max(r, s) + 1) // 2 + min(r, s)] for s in range(dim)] for r in range(dim)]
+    return [[triangle[place_of(r, s)] for s in range(dim)] for r in range(dim)]
 
 
 def _witness(matrix: PolynomialRows, end: Any) -> Fraction | None:

@@ -12,6 +12,7 @@ from hpcsdp.analysis.positivity import Polynomial
 from hpcsdp.mp import MAX_PRECISION, Matrix, Real, context
 from hpcsdp.pmp import Sampling
 from hpcsdp.pmp.bases import powers
+from hpcsdp.pmp.sdp import place_of
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def eigenpairs(matrix: Matrix) -> tuple[list[Real], Matrix]:
 
 def unpacked(entries: Matrix, dim: int) -> Matrix:
     """The symmetric matrix whose entries (r, s) with r ≤ s are given in the order of the constraints."""
-    places = [max(r, s) * (max(r, s) + 1) // 2 + min(r, s) for r in range(dim) for s in range(dim)]
+    places = [place_of(r, s) for r in range(dim) for s in range(dim)]
     return entries.reshape(dim * (dim + 1) // 2, 1)[places].reshape(dim, dim)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from hpcsdp.errors import InputError
 from hpcsdp.pmp.numbers import Number, exact
+from hpcsdp.pmp.sdp import pairs_of
 
 _MAX_MAGNITUDE = 10**6
 
@@ -107,7 +108,7 @@ class Sector:
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
-        return [(r, s) for s in range(self.size) for r in range(s + 1)]
+        return pairs_of(self.size)
 
     def has_spin(self, spin: int) -> bool:
         return spin >= 0 and self.spins in ("all", ("even", "odd")[spin % 2])

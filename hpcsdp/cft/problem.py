@@ -16,7 +16,7 @@ from hpcsdp.pmp import DampedRational, LazyBlocks, PolynomialMatrix, Problem
 from hpcsdp.pmp.bases import orthonormal, powers
 from hpcsdp.pmp.normalization import Elimination, pivot
 from hpcsdp.pmp.sampling import Sampling, sampling_of
-from hpcsdp.pmp.sdp import BlockShape, SdpBlock
+from hpcsdp.pmp.sdp import BlockShape, SdpBlock, pairs_of
 
 if TYPE_CHECKING:
     from hpcsdp.cft.crossing import Crossing
@@ -138,8 +138,9 @@ def _sampling(
 ) -> tuple[Sampling, Matrix, Matrix, Matrix]:
     """A block's sampling, its scaled powers of the points, and its even and odd bases."""
     blank = Matrix.zeros(1, shape.points, precision)
-    pairs = [(r, s) for s in range(shape.dim) for r in range(s + 1)]
-    sampling = sampling_of(_matrix(dict.fromkeys(pairs, blank), shape.dim, prefactor), precision)
+    sampling = sampling_of(
+        _matrix(dict.fromkeys(pairs_of(shape.dim), blank), shape.dim, prefactor), precision
+    )
     even, odd = (
         orthonormal(sampling.points, sampling.weights(parity), size)
         for parity, size in enumerate(shape.basis_sizes)

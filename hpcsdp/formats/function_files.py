@@ -16,6 +16,7 @@ from hpcsdp.formats.nsv import listed_files
 from hpcsdp.formats.streams import Stream, extension
 from hpcsdp.pmp import limits
 from hpcsdp.pmp.numbers import Number, as_list, column, exact, located, same
+from hpcsdp.pmp.sdp import pairs_of, place_of
 
 _SCALARS = ("max_delta", "epsilon_value", "infinity_value")
 _MOST_VALUES = 4096
@@ -41,7 +42,7 @@ class Tables:
 
 def function_name(dim: int, length: int, place: int) -> str:
     """How a message names the function at a place in a table's lists."""
-    r, s = [(r, s) for s in range(dim) for r in range(s + 1)][place // length]
+    r, s = pairs_of(dim)[place // length]
     return f"entry ({r}, {s}), " * (dim > 1) + f"function {place % length}"
 
 
@@ -174,7 +175,7 @@ def functions_text(tables: Tables) -> str:
             for values, first, last in zip(table.values, table.epsilon, table.infinity, strict=True)
         ]
         sides = range(table.dim)
-        starts = [[length * (max(r, s) * (max(r, s) + 1) // 2 + min(r, s)) for s in sides] for r in sides]
+        starts = [[length * place_of(r, s) for s in sides] for r in sides]
         blocks.append([[functions[start : start + length] for start in row] for row in starts])
     normalization = tables.normalization or ["1"] + ["0"] * (length - 1)
     content = {"objective": tables.objective, "normalization": normalization, "functions": blocks}

@@ -14,6 +14,7 @@ from hpcsdp.outer_limits.functions import Functions
 from hpcsdp.outer_limits.tables import columns, with_doubts
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.pmp.numbers import Number, Numbers, as_list, column, located, plain, scalar
+from hpcsdp.pmp.sdp import pairs_of
 
 _ORDERS = (16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 # A function that answers in doubles is good to about this, given that its argument was rounded too.
@@ -78,7 +79,7 @@ def _lists(block: FunctionMatrix, length: int) -> tuple[int, list[Any], list[Any
     def flat(nested: Any) -> tuple[int, list[Any]]:
         given = as_list(nested, "the matrix")
         rows = square(given if given and isinstance(given[0], (list, tuple)) else [[given]], length)
-        return len(rows), [item for s in range(len(rows)) for r in range(s + 1) for item in rows[r][s]]
+        return len(rows), [item for r, s in pairs_of(len(rows)) for item in rows[r][s]]
 
     (dim, functions), limits = flat(block.functions), []
     for name in "epsilon_values", "infinity_values":

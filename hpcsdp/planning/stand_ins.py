@@ -10,7 +10,7 @@ from hpcsdp.mp import Batch, Matrix
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.planning.workload import Workload
 from hpcsdp.pmp import DampedRational, PolynomialMatrix, Problem
-from hpcsdp.pmp.sdp import BlockShape, Sdp, SdpBlock
+from hpcsdp.pmp.sdp import BlockShape, Sdp, SdpBlock, pairs_of
 from hpcsdp.solver import Settings, Solver
 from hpcsdp.solver.program import Program
 
@@ -54,7 +54,7 @@ def _sampled(shape: BlockShape, precision: int) -> SdpBlock:
     prefactor = DampedRational(1, [-1 - k / 2 for k in range(2 * shape.points // 3)], "0.17")
     scalar = PolynomialMatrix([[[[1] * shape.points] * 2]], prefactor=prefactor)
     (block,) = Problem([0, 1], [scalar]).sdp(precision).blocks
-    diagonal = [r == s for s in range(shape.dim) for r in range(s + 1)]
+    diagonal = [r == s for r, s in pairs_of(shape.dim)]
     ones = Matrix.from_floats(np.ones(block.even.rows), precision)
     scales = Matrix.vstack([(block.even * block.even).T @ ones] * len(diagonal))
     c = scales * Matrix.from_floats(np.repeat(diagonal, shape.points), precision)

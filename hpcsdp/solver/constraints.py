@@ -16,12 +16,7 @@ import numpy as np
 
 from hpcsdp.mp import Batch
 from hpcsdp.mp.arithmetic import Ints
-from hpcsdp.pmp.sdp import SdpBlock
-
-
-@functools.cache
-def _pairs(dim: int) -> list[tuple[int, int]]:
-    return [(r, s) for s in range(dim) for r in range(s + 1)]
+from hpcsdp.pmp.sdp import SdpBlock, pairs_of
 
 
 @functools.cache
@@ -31,7 +26,9 @@ def _schur_terms(dim: int) -> list[tuple[int, ...]]:
     A term is the two pairs of the lower triangle, the two pieces' indices, and log₂ of its weight.
     """
     terms = []
-    for (column, second), (row, first) in itertools.combinations_with_replacement(enumerate(_pairs(dim)), 2):
+    for (column, second), (row, first) in itertools.combinations_with_replacement(
+        enumerate(pairs_of(dim)), 2
+    ):
         swaps = Counter(
             (s1, r2, r1, s2) for r1, s1 in (first, first[::-1]) for r2, s2 in (second, second[::-1])
         )
@@ -54,7 +51,7 @@ class Constraints:
             for parity, height in enumerate(shape.basis_sizes):
                 if height:
                     terms += [(j, shape.points, len(pieces), *term) for term in _schur_terms(shape.dim)]
-                    pieces += [(2 * j + parity, r, s, height, shape.points) for r, s in _pairs(shape.dim)]
+                    pieces += [(2 * j + parity, r, s, height, shape.points) for r, s in pairs_of(shape.dim)]
         self._matrix, self._r, self._s, self._height, self._points = (
             np.array(pieces, np.int64).reshape(-1, 5).T
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from hpcsdp.mp import ZERO_EXPONENT, Batch, Matrix, Real, real
 from hpcsdp.mp.arithmetic import Ints
+from hpcsdp.pmp.sdp import pairs_of
 from hpcsdp.solver.adaptive.face import Face, Mask
 from hpcsdp.solver.factors import Factors
 from hpcsdp.solver.point import Point
@@ -132,6 +133,6 @@ def _filled(rows: Ints, program: Program) -> Ints:
 def _on_diagonal(program: Program) -> Mask:
     """For each of this rank's constraints (r, s, k), whether r = s."""
     shapes = [block.shape for block in program.sdp.blocks]
-    pairs = [(r == s, shape.points) for shape in shapes for s in range(shape.dim) for r in range(s + 1)]
+    pairs = [(r == s, shape.points) for shape in shapes for r, s in pairs_of(shape.dim)]
     diagonal, points = np.array(pairs, np.int64).reshape(-1, 2).T
     return np.repeat(diagonal > 0, points)

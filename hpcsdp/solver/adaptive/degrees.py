@@ -14,12 +14,8 @@ import numpy as np
 from hpcsdp.errors import NumericalError
 from hpcsdp.mp import Matrix
 from hpcsdp.pmp.block import PolynomialMatrix
-from hpcsdp.pmp.sdp import SdpBlock
+from hpcsdp.pmp.sdp import SdpBlock, pairs_of
 from hpcsdp.solver.adaptive.face import entry_degree
-
-
-def _pairs(dim: int) -> list[tuple[int, int]]:
-    return [(r, s) for s in range(dim) for r in range(s + 1)]
 
 
 def _graded(block: SdpBlock) -> Matrix:
@@ -65,7 +61,7 @@ def may_be_lower(block: SdpBlock) -> bool:
 def sampled_degrees(block: SdpBlock, bits: int) -> list[int]:
     """The degree of each entry (r, s) in the order of the constraints, if the samples are good to `bits`."""
     functionals = _functionals(block, block.shape.points)
-    pairs = _pairs(block.shape.dim)
+    pairs = pairs_of(block.shape.dim)
     return [int(_degrees(functionals, _entry(block, r, s), bits).max()) for r, s in pairs]
 
 
@@ -86,7 +82,7 @@ def diagonal_degrees(block: SdpBlock, entries: Sequence[int], bits: int) -> list
     dim, full = block.shape.dim, block.shape.points - 1
     degrees = [entries[r * (r + 3) // 2] for r in range(dim)]
     # An entry of higher degree than the diagonal allows is an equation for y, which the cut must not lose.
-    for (r, s), degree in zip(_pairs(dim), entries, strict=True):
+    for (r, s), degree in zip(pairs_of(dim), entries, strict=True):
         while entry_degree(degrees[r], degrees[s]) < degree:
             degrees[r if degrees[r] < degrees[s] else s] += 1
     if any(0 <= degree < full for degree in degrees) and not _ascends(block, bits):

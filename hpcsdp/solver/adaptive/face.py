@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from hpcsdp.mp import Batch, Matrix, real
 from hpcsdp.mp.arithmetic import Ints
-from hpcsdp.pmp.sdp import BlockShape
+from hpcsdp.pmp.sdp import BlockShape, pairs_of
 from hpcsdp.solver.adaptive.doubles import Doubles
 from hpcsdp.solver.adaptive.frame import Bases
 from hpcsdp.solver.point import Point
@@ -47,7 +47,7 @@ def entry_degree(first: int, second: int) -> int:
 def _constraint_mask(shape: BlockShape, degrees: list[int]) -> Mask:
     """An entry of degree d is fixed by d + 1 of the points. They are spread, so as to fix it well."""
     kept = np.zeros((shape.constraints // shape.points, shape.points), bool)
-    pairs = ((r, s) for s in range(shape.dim) for r in range(s + 1))
+    pairs = pairs_of(shape.dim)
     for row, (r, s) in zip(kept, pairs, strict=True):
         count = entry_degree(degrees[r], degrees[s]) + 1
         # From the far end, since the odd basis vanishes at a sample point 0.
