@@ -3,7 +3,7 @@
 # Each task saves and requeues itself as in solve.sbatch.
 #
 #     ls problems/*.json > list.txt
-#     sbatch --array=1-$(wc -l < list.txt) jobs/array.sbatch list.txt OUTDIR [flags of hpcsdp solve]
+#     sbatch --array=1-$(grep -c '' list.txt) jobs/array.sbatch list.txt OUTDIR [flags of hpcsdp solve]
 
 # ---- Your site: edit from here ----------------------------------------------------------------
 ##SBATCH --account=my-project
@@ -28,7 +28,7 @@ usage="usage: sbatch --array=1-N array.sbatch LIST OUTDIR [flags of hpcsdp solve
 list=${1:?$usage} out=${2:?$usage} line=${SLURM_ARRAY_TASK_ID:?$usage}
 job=${SLURM_ARRAY_JOB_ID}_$line
 shift 2
-input=$(awk -v line="$line" 'NR == line { sub(/\r$/, ""); print }' "$list")
+input=$(LC_ALL=C awk -v line="$line" 'NR == line { sub(/^\357\273\277/, ""); sub(/[ \t\r]+$/, ""); print }' "$list")
 : "${input:?line $line of $list names no problem (lines count from 1)}"
 
 trap : TERM USR1 # outlive the signal: when this script ends, SLURM kills the ranks

@@ -17,6 +17,7 @@ from hpcsdp.errors import InputError
 from hpcsdp.formats import problems
 from hpcsdp.formats.table import Table
 from hpcsdp.parallel import Comm, world
+from hpcsdp.planning.memory import shortage
 from hpcsdp.pmp import Sdp, Source
 from hpcsdp.solver import Observer, Settings, Snapshot, StepReport, TerminateReason, driver
 
@@ -47,6 +48,8 @@ def solve(
     """
     comm, chosen = communicator(comm), settings_from(settings)
     source = _source(problem, comm)
+    if warning := shortage(source, chosen, comm):
+        warnings.warn(warning, stacklevel=2)
     say = functools.partial(print, flush=True) if verbose and comm.is_root else lambda text: None
     observers: list[Observer] = [Table(say)] if verbose else []
     observers += [_Callback(callback)] if callback else []

@@ -17,7 +17,7 @@ from hpcsdp.parallel.comm import Comm
 Piece = tuple[int, memoryview]
 
 # Bytes that a rank hands to one collective call; MPI counts in 32 bits, and the ranks copy as much.
-_ROUND = 1 << 24
+_ROUND = 1 << 22
 
 
 def create(path: Path, size: int, pieces: Iterable[Piece]) -> None:
@@ -96,10 +96,13 @@ def _write_through_mpi(path: Path, pieces: Sequence[Piece], comm: Comm) -> None:
         rounds[-1].append(piece)
         room -= len(piece[1])
     count = max(comm.allgather(len(rounds)))
+    hints = MPI.Info.Create({"cb_buffer_size": str(_ROUND)})
     try:
-        file = MPI.File.Open(comm.mpi, str(path), MPI.MODE_WRONLY)
+        file = MPI.File.Open(comm.mpi, str(path), MPI.MODE_WRONLY, hints)
     except MPI.Exception:
         return
+    finally:
+        hints.Free()
     for batch in rounds + [[]] * (count - len(rounds)):
         lengths, offsets = [len(data) for _, data in batch], [offset for offset, _ in batch]
         view = MPI.BYTE.Create_hindexed(lengths or [1], offsets or [0]).Commit()

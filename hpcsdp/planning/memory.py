@@ -16,9 +16,11 @@ from hpcsdp.solver import Settings
 
 _MIB = 1 << 20
 # Python with numpy and h5py, and what an MPI library adds to it.
-_IDLE, _MPI = 50 * _MIB, 14 * _MIB
+_IDLE, _MPI = 48 * _MIB, 18 * _MIB
 # The adaptive method keeps so many earlier iterates.
 _HISTORY = 8
+# Rows that the kernel turns into residues at once.
+_PANEL = 192
 
 
 def idle_bytes(ranks: int) -> int:
@@ -36,22 +38,37 @@ def working_bytes(workload: Workload, work: Assignment) -> Floats:
     bases = work.by_owner([shape.points**2 for shape in workload.shapes])
     # Those who share a block keep their columns of its B; its L⁻¹ and L⁻¹B pass through messages.
     panels, (sent, received) = work.by_worker(heights * n * work.shared), work.lent(heights**2)
-    kept = full * (B + panels + 2 * bases)
+    kept = full * (B + panels + 2 * bases) + _kernel(n, workload.precision)
     newton = lean * (work.rows * n + 3 * S + 3 * panels + sent + 2 * received)
+    newton += _gram(n, workload.most_bits, work.ranks)
     if not workload.is_adaptive:
-        return kept + newton + _gram(n, workload.precision, work.ranks) + 22 * full * X
+        return kept + newton + 22 * full * X
     earlier = min(workload.settings.max_iterations, _HISTORY)
     iterates = X * (12 * full + (2 * earlier + 16) * lean + 50 * 8)
-    # Presolve holds a scaled copy of B, and its exponents.
-    return kept + _gram(n, workload.precision, work.ranks) + np.maximum(newton + iterates, (full + 24) * B)
+    # Presolve holds a scaled copy of B, its exponents and its Gram matrix.
+    presolve = (full + 24) * B + _gram(n, workload.precision, work.ranks)
+    return kept + np.maximum(newton + iterates, presolve)
+
+
+def _tile(variables: int, bits: int) -> tuple[int, float, float]:
+    """The width and the entries of a tile of Q, and the bytes of an entry's residues."""
+    runs = gram_runs(max(variables, 1))
+    width = max(run.stop - run.start for run in runs)
+    return width, width**2 / (1 if len(runs) > 1 else 2), 4 * (2 * bits + 200) / 23
+
+
+def _kernel(variables: int, bits: int) -> float:
+    """The buffers that the kernel keeps: a tile, and a panel of each factor."""
+    width, entries, residues = _tile(variables, bits)
+    return residues * (entries + 2 * _PANEL * width)
 
 
 def _gram(variables: int, bits: int, ranks: int) -> Floats:
-    """The residues of a tile of Q, and Q itself: twice on the root, and once spread over the ranks."""
-    width = max(run.stop - run.start for run in gram_runs(max(variables, 1)))
-    primes, Q = (2 * bits + 200) / 23, 8 * words_of(bits) * variables**2
-    out = np.full(ranks, primes * width * (16 * width + 2048) + Q / ranks)
-    out[0] += Q * (1 + (ranks > 1))
+    """Copies of a tile's residues, and Q itself: on the root, and once more spread over the ranks."""
+    _, entries, residues = _tile(variables, bits)
+    Q = 8 * words_of(bits) * variables**2
+    out = np.full(ranks, residues * entries * (4 if ranks > 1 else 3) + Q / ranks)
+    out[0] += Q * (2 if ranks > 1 else 1)
     return out
 
 

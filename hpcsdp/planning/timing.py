@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import dataclass
 
@@ -52,13 +51,11 @@ def _factoring(size: int, ranks: int, rates: Rates) -> float:
     if size <= factor.UNSHARED:
         return rates.cholesky
     count = len(cuts(size, factor.TILE))
-    column, row = np.array(list(itertools.combinations_with_replacement(range(count), 2))).T
-    owner, weight = np.arange(len(row)) % ranks, np.where(row == column, 0.6, 1)
     total = 0.0
-    for step in range(count):
-        solving = np.bincount(owner[(column == step) & (row > step)], minlength=1).max()
-        updating = np.bincount(owner[column > step], weight[column > step], 1).max()
-        total += rates.cholesky + solving * rates.triangular + updating * rates.update
+    # The tiles are dealt round, and those on the diagonal take about half as long.
+    for left in range(count):
+        updates = math.ceil(left * (left + 1) / 2 / ranks) * (1 - 0.8 / (left + 1))
+        total += rates.cholesky + math.ceil(left / ranks) * rates.triangular + updates * rates.update
     return total * (size / count / factor.TILE) ** 2.5
 
 

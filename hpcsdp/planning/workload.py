@@ -19,6 +19,9 @@ from hpcsdp.solver.sharing import Sharing
 
 Floats = NDArray[np.float64]
 
+# For so many iterations the adaptive method seldom needs more bits.
+_EARLY = 20
+
 
 @dataclass(frozen=True)
 class Outline:
@@ -72,6 +75,8 @@ class Workload:
     @property
     def most_bits(self) -> int:
         """The same in the last iterations."""
+        if self.settings.max_iterations <= _EARLY:
+            return self.usual_bits
         return self._share(-(-3 * self.precision // 8 // 64) * 64)
 
     def _share(self, bits: int) -> int:

@@ -73,7 +73,7 @@ def test_a_cancelled_job_saves_and_stays_cancelled(slurm, tmp_path):
 
 
 def test_an_array_requeues_only_the_task_that_was_stopped(slurm, tmp_path, expected_y):
-    (tmp_path / "list").write_text(f"{EXAMPLE}\r\n{EXAMPLE}\n")
+    (tmp_path / "list").write_text(f"{EXAMPLE}\r\n{EXAMPLE}", encoding="utf-8-sig")
     arguments = (JOBS / "array.sbatch", "list", "out", "--method=classic", *SHORT)
     job = slurm.submit("--array=1-2", *arguments, cwd=tmp_path, pause=0.4)
     await_steps(tmp_path, 2)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from running import EXAMPLE
 
+from hpcsdp import solve
 from hpcsdp.cli.main import main
 from hpcsdp.planning import memory
 from hpcsdp.planning.rates import Rates
@@ -121,6 +122,12 @@ def test_a_solve_warns_if_its_node_is_too_small_for_all_its_ranks(command, hpcsd
     assert not command(*flags).err
     warnings = hpcsdp(*flags, ranks=3, env={"SLURM_MEM_PER_NODE": "100"}).stderr
     assert warnings.count("which allows it 100 MiB") == 1
+
+
+def test_python_warns_too(monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "10")
+    with pytest.warns(UserWarning, match="which allows it 10 MiB"):
+        solve(EXAMPLE, max_iterations=0)
 
 
 def test_the_shipped_shape_is_that_of_the_papers_appendix():
