@@ -39,7 +39,6 @@ def test_sdpb_optima(cases, name, most):
     stored = read_out(cases / "sdpb" / name / "output/out/out.txt")
     assert_optimum(result, Fraction(stored["dualObjective"]))
     assert result.iterations <= most
-    print(name, result.iterations, result.sdp.precision)
 
 
 @slow
@@ -54,7 +53,6 @@ def test_a_gap_of_1e_150_needs_no_precision(cases):
     stored = read_out(cases / "sdpb/1d-constraints/output/out/out.txt")
     assert_optimum(result, Fraction(stored["dualObjective"]))
     assert abs(exact(result.primal_objective) - exact(result.dual_objective)) * 10**150 < 2
-    print(result.iterations, result.sdp.precision)
 
 
 def test_a_stored_sdp_directory(cases):
@@ -86,7 +84,7 @@ class NeverTheOpposite(Observer):
     [
         ("singlet-allowed", Verdict.ALLOWED, "adaptive", 19),
         pytest.param("singlet-allowed", Verdict.ALLOWED, "classic", 500, marks=slow),
-        pytest.param("ising3d-mixed-L11-allowed", Verdict.ALLOWED, "adaptive", 20, marks=slow),
+        pytest.param("ising3d-mixed-L11-allowed", Verdict.ALLOWED, "adaptive", 35, marks=slow),
         pytest.param("ising3d-mixed-L11-excluded", Verdict.EXCLUDED, "adaptive", 30, marks=slow),
         pytest.param("ising3d-mixed-L11-allowed", Verdict.ALLOWED, "classic", 500, marks=slow),
         pytest.param("ising3d-mixed-L11-excluded", Verdict.EXCLUDED, "classic", 500, marks=slow),
@@ -95,7 +93,6 @@ class NeverTheOpposite(Observer):
 def test_verdicts(cases, name, truth, method, most):
     watcher = NeverTheOpposite(truth)
     result = solve(problem_of(cases, name), watcher, **(CLASSIC if method == "classic" else {}))
-    print(name, method, result.iterations, result.sdp.precision)
     assert result.verdict is truth
     assert 0 < watcher.count == result.iterations <= most
     if method == "adaptive":

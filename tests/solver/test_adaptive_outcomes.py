@@ -124,6 +124,13 @@ def test_starting_scales_are_honoured_however_poor(primal, dual):
     assert_optimum(result, QUARTIC_OPTIMUM)
 
 
+def test_hopeless_starting_scales_are_given_up():
+    record = Record()
+    problem = Problem([0, 1], [scalar("3e200", "-1e200"), scalar("1e-200", "1e-200")])
+    assert_optimum(solve(problem, record, initial_matrix_scale_primal=1, initial_matrix_scale_dual=1), 3)
+    assert "Starting again from the data" in record.said
+
+
 def test_classic_flags_get_one_line():
     record = Record()
     result = solve(QUARTIC, record, step_length_reduction="0.9", feasible_centering_parameter="0.2")

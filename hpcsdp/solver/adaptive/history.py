@@ -12,7 +12,6 @@ from dataclasses import replace
 
 from hpcsdp.solver.adaptive.embedding import Embedding
 from hpcsdp.solver.adaptive.face import Face
-from hpcsdp.solver.adaptive.precision import STRIDE
 from hpcsdp.solver.factors import Breakdown
 from hpcsdp.solver.point import Point
 from hpcsdp.solver.residues import Residues
@@ -51,7 +50,7 @@ class History:
 
     def bits_for(self, face: Face, point: Point) -> int:
         """What the Newton system needs at a point. Each is kept at the bits that its own step took."""
-        most = max((kept.X.precision for kept in self.points.values()), default=point.X.precision) + STRIDE
+        most = max((kept.X.precision for kept in self.points.values()), default=point.X.precision)
         return min(point.X.precision, face.given.precision, most)
 
     def best_start(self, face: Face, last: Point) -> tuple[int, Point] | None:

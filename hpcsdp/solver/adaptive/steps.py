@@ -28,9 +28,7 @@ def step(run: Run, centre: float | None) -> Stepped:
                 if stepped := _attempt(run, centre, failures):
                     return stepped
             except precision.Spoilt:
-                run.work_with(
-                    precision.after_failure(run.state.bits), "the search direction is mostly rounding"
-                )
+                _add_bits(run, "the search direction is mostly rounding")
             except Breakdown as error:
                 _recover(run, error, failures)
     raise AssertionError
@@ -42,7 +40,15 @@ def _recover(run: Run, error: Breakdown, failures: int) -> None:
     if isinstance(error, OffCentre) and not run.state.from_data and (failures or not run.has_more_bits):
         return run.start_afresh("X and Y are too far from the central path")
     if not (error.matrix in "XY" and failures and not run.state.cautious and run.go_back(cause)):
-        run.work_with(precision.after_failure(run.state.bits), cause)
+        _add_bits(run, cause)
+
+
+def _add_bits(run: Run, cause: str) -> None:
+    state = run.state
+    if state.depth or state.from_data or state.bits < run.precision:
+        return run.work_with(precision.after_failure(state.bits), cause)
+    state.bits = precision.first_working_bits(run.face.reduction.loss, run.precision)
+    run.start_afresh("The starting scales are too far from those of the data")
 
 
 def _attempt(run: Run, centre: float | None, failures: int) -> Stepped | None:
@@ -50,7 +56,7 @@ def _attempt(run: Run, centre: float | None, failures: int) -> Stepped | None:
     now, state = run.now, run.state
     space = Embedding(now.face, now.point, now.residues, state.bits, all(state.feasible), state.kappa)
     precision.check(space.defect)
-    if failures < _MOST_ENLARGEMENTS and watch.enlarge_start(run, space):
+    if failures < _MOST_ENLARGEMENTS and watch.replace_start(run, space):
         return None
     before, defect = now.point.at(state.bits), 0.0
     state.proved, state.offset = None, 1

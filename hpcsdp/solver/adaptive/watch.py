@@ -14,15 +14,19 @@ from hpcsdp.solver.point import Point
 
 # So many steps in a row that are shorter than this are a stall.
 _STALL, SHORT_STEP = 6, 0.03
-_TOO_SMALL = 100
+# Sizes of a residue in the scaled space.
+_TOO_SMALL, _BEYOND_DOUBLES = 100, 1e100
 
 
-def enlarge_start(run: Run, space: Embedding) -> bool:
+def replace_start(run: Run, space: Embedding) -> bool:
     """Scale up a side of the start whose residue dwarfs it. Nearly dependent columns do that."""
     squares, now = (space.primal_square, space.dual_square), run.now
     primal, dual = (max(1, math.sqrt(square / space.doubles.dimension)) for square in squares)
-    if run.state.depth or not run.state.from_data or max(primal, dual) < _TOO_SMALL:
+    if run.state.depth or max(primal, dual) < (_TOO_SMALL if run.state.from_data else _BEYOND_DOUBLES):
         return False
+    if not run.state.from_data:
+        run.start_afresh("The starting scales are far too small")
+        return True
     old = now.point
     point = Point(old.x * primal, old.X * primal, old.y * dual, old.Y * dual)
     run.now = Iterate.at(now.face, now.balance, point, exact_X=True)
