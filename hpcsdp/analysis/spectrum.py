@@ -107,7 +107,7 @@ def block_spectrum(
 ) -> BlockSpectrum:
     """Without x there are no OPE vectors. A `max_zero` of 0 is no limit.
 
-    With `far`, the fit allows for weight at x = ∞, which SDPB's does not, and zeros that stand for it are left out.
+    With `far` the fit allows weight at x = ∞, unlike SDPB's, and zeros that stand for it are left out.
     """
     functional, precision = Functional(sampling, c_minus_By), c_minus_By.precision
     dips = [dip for dip in functional.dips() if not max_zero or dip.x <= max_zero]
@@ -180,7 +180,7 @@ def _at_infinity(points: Matrix) -> list[Matrix]:
 
 
 def _factors(matrix: Matrix, dip: Dip, threshold: Real) -> Matrix:
-    """Columns v with matrix ≈ Σ v·vᵀ, the largest first. Where F has no kernel only a large one is believed."""
+    """Columns v with matrix ≈ Σ v·vᵀ, the largest first. Outside F's kernel only large ones count."""
     values, vectors = eigenpairs(matrix)
     values, vectors = values[::-1], vectors[:, ::-1]
     kernel = sum(level < threshold for level in dip.levels)

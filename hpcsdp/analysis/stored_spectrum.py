@@ -99,7 +99,7 @@ class StoredSolution:
 
 
 def spectrum_json(blocks: Sequence[BlockSpectrum], precision: int) -> list[dict[str, Any]]:
-    """SDPB's format. A zero whose OPE matrix has a rank above one is repeated, with the further key `rank`."""
+    """SDPB's format. A zero whose OPE matrix has a rank above one is repeated, with the key `rank`."""
     digits = decimal_digits(precision)
     return [
         {

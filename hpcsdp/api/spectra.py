@@ -24,7 +24,7 @@ def spectrum(
 ) -> list[BlockSpectrum]:
     """For each block, the zeros of the functional with their OPE vectors. Collective.
 
-    `solution` is a Solution or an output folder. The threshold defaults to the square root of the duality gap.
+    `solution` is a Solution or an output folder. The threshold defaults to √(duality gap).
     """
     comm = solution._result.sdp.comm if isinstance(solution, Solution) else communicator(comm)
     program = problem if isinstance(problem, Program) else load(problem, comm)

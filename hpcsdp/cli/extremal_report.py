@@ -43,7 +43,8 @@ class Report:
             self.terminal.say(
                 "step  phase   operators  M        objective             crossing  length", level
             )
-        figures = f"{float(step.complementarity):<8.1e} {decimal(step.objective, 16):<21} {float(step.crossing_error):<9.1e}"
+        mean, error = float(step.complementarity), float(step.crossing_error)
+        figures = f"{mean:<8.1e} {decimal(step.objective, 16):<21} {error:<9.1e}"
         self.terminal.say(
             f"{step.number:<5} {step.phase:<7} {step.operators:>9}  {figures} {step.length:.3f}", level
         )
@@ -169,10 +170,11 @@ class Report:
             if "bound" in facts
             else ""
         )
-        self.terminal.result(facts, sentence, level=0 if sentence else 9)
+        self.terminal.result(facts, sentence, level=int(not sentence))
 
     def _title(self, crossing: Crossing, varied: Sequence[str] = ()) -> str:
-        return f"{describe(crossing, [*varied, *self.goal.free]).splitlines()[0]}, lambda = {crossing.truncation.derivatives}"
+        place = describe(crossing, [*varied, *self.goal.free]).splitlines()[0]
+        return f"{place}, lambda = {crossing.truncation.derivatives}"
 
     def _plot(self, rows: Sequence[Facts], name: str, title: str) -> None:
         spectra = defaultdict(list)

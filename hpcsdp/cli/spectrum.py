@@ -3,8 +3,8 @@
 INPUT is the problem that was solved, in any format, and the output is SDPB's spectrum.json.
 
 With --lambda, INPUT is a model, and the operators are listed by spin and dimension. --at, --central-charge
-and --ope are as for `bound`. Without --solution the problem is solved here: for a gap, by bisecting it (unless
---at gives it) and then maximising the OPE coefficient at the gap.
+and --ope are as for `bound`. Without --solution the problem is solved here: for a gap, by bisecting it
+(unless --at gives it) and then maximising the OPE coefficient at the gap.
 """
 
 from __future__ import annotations

@@ -30,7 +30,7 @@ class Task:
     function: Callable[[Mapping[str, Real], Mapping[str, Real]], Any]
     point: Mapping[str, Fraction]
     free: Mapping[str, Limits]
-    # For a channel, the continuum in which places are stated, and the dimension above which they ignore its gap.
+    # By channel: the continuum that places are stated in, and the dimension above which they ignore its gap.
     anchors: Mapping[int, tuple[Continuum, Fraction]] = field(default_factory=dict)
 
     @property
@@ -106,7 +106,7 @@ class Values:
         return out
 
     def _shifted(self, step: Real, *indices: int) -> tuple[Real, Matrix, Matrix]:
-        """The changes in g, in F and in the gradient of y·F in weights and places, as shared unknowns move."""
+        """The changes in g, in F and in the gradient of y·F in weights and places, as shared ones move."""
         iterate, layout, y = self.iterate, self.iterate.layout, self.iterate.y
         shared = [value + step * (i in indices) for i, value in enumerate(iterate.shared)]
         tables, count = self.task.tables(shared), len(layout.channels)

@@ -17,11 +17,11 @@ from hpcsdp.extremal.conditions import Task
 from hpcsdp.extremal.equations import Equations
 from hpcsdp.extremal.externals import descended, held
 from hpcsdp.extremal.goal import Goal
-from hpcsdp.extremal.handover import predicted
+from hpcsdp.extremal.polish import Found
 from hpcsdp.extremal.progress import Ended, Excluded, Flat, Progress, Stalled, Step
 from hpcsdp.extremal.result import Extremum, extremum_of
 from hpcsdp.extremal.resuming import guess_from, stored_operators
-from hpcsdp.extremal.search import Found, cold, warm
+from hpcsdp.extremal.search import cold, followed, warm
 from hpcsdp.extremal.start import free_operators
 from hpcsdp.mp import context, one_blas_thread, real, round_precision
 from hpcsdp.pmp.numbers import Number
@@ -55,7 +55,7 @@ class Extremizer:
         self._last: Found | None = None
 
     def crossing(self, point: Sequence[Number] | Mapping[str, Number]) -> Crossing:
-        """The last parameter may be left out: if it is free it is guessed, and a fixed gap is that of unitarity."""
+        """The last parameter may be left out: a free one is guessed, and a fixed gap is unitarity's."""
         model = self.goal.model
         if not isinstance(point, Mapping) and len(point) == len(model.parameters) - 1:
             if model.parameters[-1] in self.goal.free:
@@ -71,17 +71,19 @@ class Extremizer:
         point: Sequence[Number] | Mapping[str, Number],
         start: Extremum | str | os.PathLike[str] | None = None,
     ) -> Extremum:
-        """`point` gives the fixed parameters, and where the free ones start. `start` may be a spectrum file."""
+        """`point` gives the fixed parameters, and where the free ones start. `start` may be a file."""
         crossing, notes = self.crossing(point), []
         progress = Progress(self.max_iterations, self.observer)
         with context(self.precision), one_blas_thread():
             try:
                 task = self._task(crossing)
-                found = self._followed(task, progress) if start is None else _resumed(task, start, progress)
+                found = (
+                    _resumed(task, start, progress)
+                    if start
+                    else self._last and followed(self._last, task, progress)
+                )
                 if found is None and start is not None:
-                    notes.append(
-                        f"the given spectrum led to no solution: {progress.trouble}. Starting afresh"
-                    )
+                    notes.append(f"the given spectrum led to no solution, since {progress.trouble}")
                 self._last = found or self._unaided(task, progress)
             except (Ended, Stalled, NumericalError) as error:
                 is_open = progress.steps >= self.max_iterations or not isinstance(error, Ended)
@@ -102,11 +104,6 @@ class Extremizer:
             for name in self.goal.free
         }
         return Task(self._equations, self.goal.function, crossing.point, free)  # type: ignore[arg-type]
-
-    def _followed(self, task: Task, progress: Progress) -> Found | None:
-        with contextlib.suppress(InputError, NumericalError):
-            return self._last and warm(predicted(self._last.system, task), self._last.resolved_at, progress)
-        return None
 
     def _unaided(self, task: Task, progress: Progress) -> Found:
         if held(task).free != task.free:

@@ -49,7 +49,7 @@ class Equations:
             )
         self.channels = [(c.sector, c.spin) for c in crossing.channels if not c.isolated]
         self.isolated = list(self.model.isolated)
-        # At infinite dimension the spins of a sector have one and the same vector: this channel stands for all.
+        # At infinite dimension the spins of a sector have the same vector: this channel stands for all.
         last = {sector: index for index, (sector, _) in enumerate(self.channels)}
         self.at_infinity = [last[sector] for sector, _ in self.channels]
         self._kept: dict[tuple[Fraction, ...], Tables] = {}
@@ -108,7 +108,7 @@ class Equations:
         return Tables(crossing, identity, isolated, continua, ungapped)
 
     def _shifts(self, channel: int) -> tuple[int, ...]:
-        """The denominator is Π(x + shift), with x above unitarity: a factor for each pole and each derivative."""
+        """The denominator is Π(x + shift), with x above unitarity: one for each pole and derivative."""
         sector, spin = self.channels[channel]
         vectors, bound = self.crossing.sectors[sector], unitarity_bound(self.model.dim, spin)
         near = [max(1, round(bound - pole)) for pole in vectors.poles(spin)]
@@ -129,7 +129,7 @@ class Equations:
 
 
 def _degree(vectors: SectorVectors, spin: int) -> int:
-    """Of a channel's polynomials. It can be less than stated, as F₋ has only odd orders and F₊ only even ones."""
+    """Of a channel's polynomials: maybe less than stated, as F₋ has only odd orders and F₊ even ones."""
     cut = vectors.truncation.derivatives
     return vectors.degree(spin) - min((cut + (term.sign == "-")) % 2 for _, _, term in vectors.terms)
 

@@ -15,11 +15,11 @@ from hpcsdp.cft.equations import fraction
 from hpcsdp.cft.model import evaluate
 from hpcsdp.errors import InputError, NumericalError
 from hpcsdp.extremal.conditions import Task, Values
-from hpcsdp.extremal.handover import predicted, released
+from hpcsdp.extremal.handover import released
 from hpcsdp.extremal.newton import NewtonSystem
-from hpcsdp.extremal.polish import FINAL_M
+from hpcsdp.extremal.polish import FINAL_M, Found
 from hpcsdp.extremal.progress import Excluded, Progress, Stalled
-from hpcsdp.extremal.search import Found, warm
+from hpcsdp.extremal.search import followed, warm
 from hpcsdp.mp import Real, real
 
 _FIRST_RADIUS, _CLOSE, _LEAST = 0.005, 2e-4, 1e-12
@@ -51,7 +51,7 @@ def descended(task: Task, afresh: Callable[[Task], Found], progress: Progress) -
         point |= {name: point[name] + fraction(change * length / longest) for name, change in step.items()}
         trial, inner = None, replace(best.values.task, point=point)
         with contextlib.suppress(Excluded, Stalled, NumericalError, InputError):
-            trial = warm(predicted(best.system, inner), best.resolved_at, progress) or afresh(inner)
+            trial = followed(best, inner, progress) or afresh(inner)
         if trial and trial.values.objective < best.values.objective:
             best, radius = trial, length * (2 if radius >= _FIRST_RADIUS else 1)
         else:

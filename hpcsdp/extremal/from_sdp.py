@@ -22,7 +22,7 @@ _CURVES, _RANGE = 4, 14  # spins drawn of each sector, and dimensions above each
 
 
 def at_the_gap(crossing: Crossing) -> OpeBound:
-    """The largest OPE coefficient at the gap that is the last parameter. On the bound it has the same spectrum."""
+    """The largest OPE coefficient at the last parameter, a gap. On the bound it has the same spectrum."""
     model, name = crossing.model, crossing.model.parameters[-1]
     places = [place for place, value in model.gaps.items() if value == name]
     if not places or model.sector(places[0][0]).size > 1:

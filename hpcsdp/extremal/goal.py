@@ -44,7 +44,7 @@ class Goal:
 
     @classmethod
     def ope(cls, model: Model, operators: Sequence[Operator], upper: bool = True) -> Goal:
-        """The largest or smallest squared coefficient. Unless the model isolates them, they are named `target`."""
+        """The largest or smallest squared coefficient. Operators not yet isolated are named `target`."""
 
         def places(group: Sequence[Operator]) -> set[tuple[str, int, Any]]:
             return {(op.sector, op.spin, _plain(op.dimension)) for op in group}

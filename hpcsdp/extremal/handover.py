@@ -13,6 +13,7 @@ from hpcsdp.extremal.conditions import Task, Values
 from hpcsdp.extremal.continuum import series, vectors
 from hpcsdp.extremal.iterate import Atom, Iterate
 from hpcsdp.extremal.newton import NewtonSystem
+from hpcsdp.extremal.polish import FINAL_M
 from hpcsdp.extremal.progress import Flat
 from hpcsdp.extremal.start import mesh
 from hpcsdp.extremal.sweep import Basin
@@ -74,7 +75,7 @@ def released(task: Task, atoms: Sequence[Atom], shared: Sequence[Real], y: Matri
 
 
 def predicted(system: NewtonSystem, task: Task) -> Values:
-    """A solution carried along its tangent to a nearby task. An operator that would cross a limit stops short."""
+    """A solution carried along its tangent to a nearby task. What would cross a limit stops short."""
     iterate, layout = system.values.iterate, system.values.iterate.layout
     direction = system.direction(iterate.complementarity, Values(task, iterate))
     falls = -(direction.slacks / iterate.slacks).floats()[:, 0]
@@ -84,22 +85,18 @@ def predicted(system: NewtonSystem, task: Task) -> Values:
     for side in layout.ends:
         np.minimum.at(parts, side, np.where(np.isin(side, places), 0.4, 0.8) / np.maximum(falls, 1e-30))
     moved = iterate.moved(direction.primal * Matrix.from_floats(parts[:-1], iterate.y.precision))
-    return released(task, moved.atoms(), moved.shared, iterate.y + direction.y, iterate.complementarity)
+    return released(task, moved.atoms(), moved.shared, iterate.y + direction.y, FINAL_M)
 
 
 def pinned(values: Values, mean: Real) -> Values:
-    """A start for the sweep from moving operators: each becomes three, as far apart as M allows, among a mesh."""
+    """A start for the sweep: each moving operator becomes three, as far apart as M allows, in a mesh."""
     iterate, y, atoms = values.iterate, values.iterate.y, []
     slopes, bends = ((f.T @ y).values() for f in (values.slopes, values.bends))
     taken: dict[int, list[tuple[Real, Real]]] = {}
     for (channel, t, a, *_), slope, bend in zip(iterate.atoms(), slopes, bends, strict=True):
+        width = min(0.02, gmpy2.sqrt(8 * mean / (a * abs(bend))))
         if min(t, 1 - t) < AT_AN_END:
-            t, width = (
-                gmpy2.rint(t),
-                min(0.02, 4 * mean / (a * abs(slope)), gmpy2.sqrt(8 * mean / (a * abs(bend)))),
-            )
-        else:
-            width = min(0.02, gmpy2.sqrt(8 * mean / (a * abs(bend))))
+            t, width = gmpy2.rint(t), min(width, 4 * mean / (a * abs(slope)))
         channel = values.task.equations.at_infinity[channel] if t == 1 else channel
         sides = [side for side in (t - width, t + width) if 0 < side < 1]
         shares = [(t, a * (1 - len(sides) / 6)), *((side, a / 6) for side in sides)]

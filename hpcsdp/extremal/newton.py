@@ -2,8 +2,8 @@
 
     W·dv + Jᵀ·dy = Cᵀ·(M/s) − ∇(g + y·F),    J·dv = −F,    W = ∇²L + Cᵀ·(m/s)·C.
 
-The weights, places and y are eliminated first. What is left is the curvature of g in the shared unknowns along
-the solutions of crossing, and is made positive.
+The weights, places and y are eliminated first. What is left is the curvature of g in the shared unknowns
+along the solutions of crossing, and is made positive.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from hpcsdp.analysis.functional import eigenpairs
 from hpcsdp.extremal.conditions import Values
 from hpcsdp.mp import Matrix, Real
 
-TRUST = 0.7
+_TRUST = 0.7  # the least curvature, in units of the barrier's
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,8 @@ class NewtonSystem:
         out.data[places, layout.moving] = out.data[layout.moving, places] = (values.slopes.T @ y).data[:, 0]
         rising, falling = layout.ends
         both = (rising >= 0) & (falling >= 0)
-        out.data[rising[both], falling[both]] = out.data[falling[both], rising[both]] = (-ratios[both]).data[
-            :, 0
-        ]
+        upper, lower = rising[both], falling[both]
+        out.data[upper, lower] = out.data[lower, upper] = (-ratios[both]).data[:, 0]
         out[size:, :size], out[:size, size:] = values.own_jacobian, values.own_jacobian.T
         return out
 
@@ -71,10 +70,8 @@ class NewtonSystem:
             units, least = Matrix.identity(matrix.rows, matrix.precision) / abs(matrix.diagonal()).sqrt(), 0.0
         else:
             weights = self._response[: self._first]
-            units, least = (
-                (weights.T @ (weights / self._scales) + self._limits).cholesky().inverse_lower(),
-                TRUST,
-            )
+            barrier = weights.T @ (weights / self._scales) + self._limits
+            units, least = barrier.cholesky().inverse_lower(), _TRUST
         sizes, vectors = eigenpairs(units @ matrix @ units.T)
         self.is_convex, vectors = sizes[0] > 0, units.T @ vectors
         sizes = [max(size, least) if least else abs(size) for size in sizes]

@@ -40,7 +40,7 @@ def stored_operators(
 
 
 def guess_from(task: Task, operators: Sequence[Exchanged], at_infinity: Mapping[str, Real]) -> Values:
-    """A free gap starts at the lowest operator of its channel. The functional is fitted to (b), (c) and (d)."""
+    """A free gap starts at the lowest operator of its channel, and y is fitted to (b), (c) and (d)."""
     equations, point, precision = task.equations, dict(task.point), task.equations.precision
     for place, name in equations.model.gaps.items():
         above = [fraction(op.dimension) for op in operators if (op.sector, op.spin) == place and not op.name]

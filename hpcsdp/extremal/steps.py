@@ -19,6 +19,7 @@ from hpcsdp.extremal.progress import Stalled
 from hpcsdp.mp import Matrix
 
 _HALVINGS = 12
+_SAFE = 1e-5  # a step of this size needs no test
 _NEAR = 0.5  # a correction of this size keeps the weights positive
 
 
@@ -55,10 +56,12 @@ def searched(system: NewtonSystem, direction: Direction, primal: float, dual: fl
 
 def _is_acceptable(system: NewtonSystem, direction: Direction, new: Values, step: float) -> bool:
     old, iterate = system.values, system.values.iterate
+    if (whole := size(iterate, direction.primal)) < _SAFE:
+        return True
     error = new.F - old.F * (1 - step)
     gain = step * old.shared.gradient.T.dot(direction.primal[iterate.layout.first_shared :])
     surprise = new.objective - old.objective - gain + iterate.y.dot(error)
     allowance = abs(gain) + abs(iterate.y.dot(old.F)) + iterate.slacks.rows * iterate.complementarity
     if not iterate.layout.moving and surprise > allowance:
         return False
-    return size(iterate, system.correction(error)) <= max(_NEAR, step * size(iterate, direction.primal) / 2)
+    return size(iterate, system.correction(error)) <= max(_NEAR, step * whole / 2)

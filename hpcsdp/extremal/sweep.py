@@ -17,12 +17,12 @@ from hpcsdp.extremal.iterate import Atom
 from hpcsdp.extremal.landscape import Dip, dips
 from hpcsdp.extremal.newton import Direction, NewtonSystem
 from hpcsdp.extremal.steps import room, searched, trials
+from hpcsdp.mp import Real
 
-FRACTION = 0.85  # of the way to the boundary
-BETA = 0.1  # the least β in M ← β·mean
-IDLE, WANTED = 1e-3, 0.03  # leverages below which an operator goes, and above which one comes
-DEEPER = 0.7  # a dip needs an operator if it is this far below the operators beside it
-WEAK = 2
+_FRACTION = 0.85  # of the way to the boundary
+_BETA = 0.1  # the least β in M ← β·mean
+_IDLE, _WANTED = 1e-3, 0.03  # leverages below which an operator goes, and above which one comes
+_DEEPER = 0.3  # a dip needs an operator if it lies this part below the operators beside it
 
 
 class Basin(NamedTuple):
@@ -34,7 +34,7 @@ class Basin(NamedTuple):
 
 
 class Sweep:
-    """An operator's leverage, from 0 to 1, is its share in fixing y. A double zero has 2 in all, a single 1."""
+    """An operator's leverage, from 0 to 1, is its share in fixing y: 2 in all at a double zero."""
 
     def __init__(self, values: Values) -> None:
         self.values, self.fineness = values, 1
@@ -52,42 +52,45 @@ class Sweep:
         return length
 
     def _exchanged(self, system: NewtonSystem, ahead: Values) -> Values:
-        values, iterate, at_infinity = (
-            system.values,
-            system.values.iterate,
-            self.values.task.equations.at_infinity,
-        )
-        atoms, mean, y = iterate.atoms(), iterate.complementarity, ahead.iterate.y
-        ratios = iterate.weights / iterate.multipliers[: len(atoms)] / mean
+        values, iterate = system.values, system.values.iterate
+        atoms = iterate.atoms()
+        ratios = iterate.weights / iterate.multipliers[: len(atoms)] / iterate.complementarity
         leverages = ((system.spreads(values.f) * ratios.sqrt()).floats()[:, 0] ** 2).tolist()
-        self._dips = dips(ahead.tables.continua, y, self.fineness)
-        depths, found = (
-            (vectors(ahead.tables.sites(self._dips)).T @ y).values(),
-            [at_anchor(dip, ahead) for dip in self._dips],
-        )
-        self.basins = _basins(found, atoms, leverages, at_infinity)
+        self._dips = dips(ahead.tables.continua, ahead.iterate.y, self.fineness)
+        found = [at_anchor(dip, ahead) for dip in self._dips]
+        self.basins = _basins(found, atoms, leverages, values.task.equations.at_infinity)
+        kept = [atom for atom, leverage in zip(atoms, leverages, strict=True) if leverage > _IDLE]
+        new = _entering(system, _unguarded(self._dips, ahead))
+        if not new and len(kept) == len(atoms):
+            return values
+        return Values(values.task, iterate.with_atoms(kept + new))
 
-        keys, levels, wanted = [atom[:2] for atom in atoms], (ahead.f.T @ y).values(), []
-        for dip, depth in zip(found, depths, strict=True):
-            if dip.t == 1 and at_infinity[dip.channel] != dip.channel:
-                continue
+
+def _unguarded(found: Sequence[Dip], ahead: Values) -> list[tuple[Dip, Real]]:
+    """The dips at a trial point that the operators beside them do not stand for, with their depths."""
+    layout, y, out = ahead.iterate.layout, ahead.iterate.y, []
+    keys, levels = list(zip(layout.channels, layout.places, strict=True)), (ahead.f.T @ y).values()
+    depths = (vectors(ahead.tables.sites(found)).T @ y).values()
+    for dip, depth in zip((at_anchor(dip, ahead) for dip in found), depths, strict=True):
+        if dip.t < 1 or ahead.task.equations.at_infinity[dip.channel] == dip.channel:
             k = bisect.bisect_left(keys, dip[:2])
-            beside = [
-                levels[i] for i in range(max(0, k - 1), min(k + 1, len(keys))) if keys[i][0] == dip.channel
-            ]
-            if not beside or depth < min(beside) - (1 - DEEPER) * abs(min(beside)):
-                wanted.append((dip, depth))
-        kept, new = [atom for atom, leverage in zip(atoms, leverages, strict=True) if leverage > IDLE], []
-        if wanted:
-            f = vectors(values.tables.sites(dip for dip, _ in wanted))
-            heights, spreads = (f.T @ iterate.y).values(), system.spreads(f).values()
-            for (dip, depth), height, spread in zip(wanted, heights, spreads, strict=True):
-                if min(depth, height) * WANTED**0.5 < spread:
-                    z = max(abs(height), spread)
-                    new.append(Atom(dip.channel, dip.t, mean / max(z, WEAK * spread), z))
-        return (
-            Values(values.task, iterate.with_atoms(kept + new)) if new or len(kept) < len(atoms) else values
-        )
+            beside = [levels[i] for i in (k - 1, k) if 0 <= i < len(keys) and keys[i][0] == dip.channel]
+            if not beside or depth < min(beside) - _DEEPER * abs(min(beside)):
+                out.append((dip, depth))
+    return out
+
+
+def _entering(system: NewtonSystem, wanted: Sequence[tuple[Dip, Real]]) -> list[Atom]:
+    """Near the central path, and light enough that the others can make up for them in one step."""
+    if not wanted:
+        return []
+    iterate, f = system.values.iterate, vectors(system.values.tables.sites(dip for dip, _ in wanted))
+    rows = zip(wanted, abs(f.T @ iterate.y).values(), system.spreads(f).values(), strict=True)
+    return [
+        Atom(dip.channel, dip.t, iterate.complementarity / max(height, 2 * spread), max(height, spread))
+        for (dip, depth), height, spread in rows
+        if min(depth, height) * _WANTED**0.5 < spread
+    ]
 
 
 def _planned(system: NewtonSystem) -> tuple[Direction, float, float]:
@@ -97,10 +100,10 @@ def _planned(system: NewtonSystem) -> tuple[Direction, float, float]:
     guess = system.direction(0 * mean)
     primal, dual = min(1, room(s, guess.slacks)), min(1, room(m, guess.multipliers))
     reached = (s + guess.slacks * primal).dot(m + guess.multipliers * dual) / s.rows / mean
-    target = max(BETA, min(1, reached) ** 2) * mean
+    target = max(_BETA, min(1, reached) ** 2) * mean
     direction = system.direction(target - guess.slacks * guess.multipliers * (primal * dual))
     primal, dual = (
-        min(1, FRACTION * room(*pair)) for pair in ((s, direction.slacks), (m, direction.multipliers))
+        min(1, _FRACTION * room(*pair)) for pair in ((s, direction.slacks), (m, direction.multipliers))
     )
     # A free parameter is primal, but enters the dual conditions too.
     return (direction, *[min(primal, dual)] * 2) if system.values.task.free else (direction, primal, dual)

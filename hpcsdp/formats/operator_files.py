@@ -19,7 +19,7 @@ _BITS, _HIGHEST = 256, 1e7
 def read_operators(
     path: str | os.PathLike[str], blocks: Sequence[tuple[str, int, Real]]
 ) -> tuple[list[Row], dict[str, Real]]:
-    """The operators, and by sector the weights at infinity. SDPB's format needs each block's channel and gap."""
+    """The operators, and by sector the weights at infinity. SDPB's format needs the `blocks`."""
     data = read_bytes(os.fspath(path))
     with located(os.fspath(path)), context(_BITS):
         content = read_json(data)

@@ -61,7 +61,7 @@ def sdp_bound(bound, crossing):
 
 @pytest.mark.parametrize("moving", [False, True])
 def test_newtons_direction_against_differences(moving):
-    """Along it every one of (a) to (g) must change by minus its residue, which takes every second derivative."""
+    """Along it each of (a) to (g) must change by minus its residue, which takes all second derivatives."""
     rng, number = random.Random(1), gmpy2.mpfr
     goal = Goal.central_charge(scalar())
     with context(512):
