@@ -9,17 +9,16 @@ from fractions import Fraction
 from typing import Any, Protocol, runtime_checkable
 
 from hpcsdp.analysis.block_proofs import Violation, polynomial_violation, table_violation
+from hpcsdp.analysis.exact_functionals import exact_z, is_rounding
 from hpcsdp.analysis.rationals import decimal_text, fractions, integers, rounded_down
 from hpcsdp.errors import InputError
 from hpcsdp.formats.function_files import Table
 from hpcsdp.formats.functional_files import StatedFunctional
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.pmp import Problem, Program
-from hpcsdp.pmp.numbers import Number, located, significant_digits
+from hpcsdp.pmp.numbers import Number, located
 
 _BOUND_DIGITS = 40
-# The copies in y.txt and z.txt differ by their rounding; more than this, and they are two functionals.
-_ROUNDING_DIGITS = 4
 
 
 @runtime_checkable
@@ -97,10 +96,10 @@ def verify(source: Any, functionals: Sequence[StatedFunctional], precision: int,
             normalization = fractions([1] + [0] * (len(objective) - 1) if given is None else given)
             if not any(normalization):
                 raise InputError("the normalization is zero, so no z satisfies it")
-        vectors = [_whole(functional, normalization) for functional in functionals]
-    results = []
+        vectors = [exact_z(functional, normalization) for functional in functionals]
+    results: list[Verification] = []
     for functional, z in zip(functionals, vectors, strict=True):
-        if results and (not results[-1] or _is_rounding(functionals, vectors[0], z, normalization)):
+        if results and (not results[-1] or is_rounding(functionals, vectors[0], z, normalization)):
             continue
         with comm.shared_errors():
             mine = list(_violations(source, integers(z)[0], precision, comm))
@@ -112,7 +111,7 @@ def verify(source: Any, functionals: Sequence[StatedFunctional], precision: int,
             None, False, violations, len(found), functional.source, isinstance(source, Tabulated)
         )
         if weight > 0 and not violations:
-            result = replace(result, bound=value / weight, excluded=not any(objective))
+            result = replace(result, bound=Fraction(value, weight), excluded=not any(objective))
         results.append(result)
     return results[0] if results[-1] else results[-1]
 
@@ -130,42 +129,3 @@ def _violations(source: Any, z: list[Any], precision: int, comm: Comm) -> Iterat
                 block.prefactor.at(64)  # It is left out of the proof only because it is positive.
             violation = polynomial_violation(index, block, z)
         yield violation
-
-
-def _pivot(normalization: list[Fraction]) -> int:
-    return max(range(len(normalization)), key=lambda t: abs(normalization[t]))
-
-
-def _whole(functional: StatedFunctional, normalization: list[Fraction]) -> list[Fraction]:
-    """z itself, or y with the component that the normalization fixes."""
-    lengths = {"y": len(normalization) - 1, "z": len(normalization)}
-    allowed = {kind: n for kind, n in lengths.items() if functional.kind in (None, kind)}
-    with located(functional.source or "the functional"):
-        if len(functional.values) not in allowed.values():
-            needed = " and ".join(f"{kind} has {n}" for kind, n in allowed.items())
-            raise InputError(
-                f"there are {len(functional.values)} components, but in this problem {needed}. "
-                "Is it the solution of another problem?"
-            )
-        z = fractions(functional.values)
-    if len(z) == lengths["y"]:
-        t = _pivot(normalization)
-        z.insert(t, Fraction(0))
-        z[t] = (1 - sum(map(operator.mul, normalization, z))) / normalization[t]
-    return z
-
-
-def _is_rounding(
-    stated: Sequence[StatedFunctional],
-    first: list[Fraction],
-    other: list[Fraction],
-    normalization: list[Fraction],
-) -> bool:
-    """Whether two vectors agree to the digits written. The pivot is a sum, in which terms can cancel."""
-    digits = max(significant_digits(functional.values) for functional in stated)
-    tolerance, t = Fraction(10) ** (_ROUNDING_DIGITS - max(digits, 30)), _pivot(normalization)
-    sizes = [abs(value) for value in first]
-    sizes[t] = sum(abs(n * value) for n, value in zip(normalization, first, strict=True)) / abs(
-        normalization[t]
-    )
-    return all(abs(a - b) <= tolerance * size for a, b, size in zip(first, other, sizes, strict=True))

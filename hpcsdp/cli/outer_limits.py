@@ -92,8 +92,8 @@ def run(options: Options, comm: Comm, as_sdpb: bool = False) -> int:
     own = {key: getattr(options, key) for key in OWN_SETTINGS}
     settings = OuterSettings(**given_settings(options), **own)
     if options.checkpoint_dir is None:
-        options.checkpoint_dir = f"{stem(options.out or options.functions)}.ck"
-    options.out = options.out or f"{stem(options.functions)}_out.json"
+        options = options.changed(checkpoint_dir=f"{stem(options.out or options.functions)}.ck")
+    options = options.changed(out=options.out or f"{stem(options.functions)}_out.json")
     with terminal.stages() as progress:
         source = load_source(options.functions, comm, progress)
     with comm.shared_errors():

@@ -48,7 +48,7 @@ def function_name(dim: int, length: int, place: int) -> str:
 
 def holds_functions(path: str | os.PathLike[str]) -> bool:
     """Whether a file, or any JSON file of a list, is one of functions rather than of polynomials."""
-    for file in listed_files(path):
+    for file in listed_files(Path(path)):
         if extension(file) in (".xml", ".m") or file.is_dir():
             return False
         with located(file), Stream(file) as stream:
@@ -64,7 +64,7 @@ def read_functions(path: str | os.PathLike[str]) -> Tables:
     """A functions file, or a list of them whose blocks follow each other."""
     vectors: dict[str, list[Number]] = {}
     blocks: list[tuple[Path, Any]] = []
-    for file in listed_files(path):
+    for file in listed_files(Path(path)):
         with located(file), Stream(file) as stream:
             content = fields(read_json(stream.read_all()), [], ["objective", "normalization", "functions"])
             blocks += [(file, block) for block in as_list(content.pop("functions", []), "functions")]
@@ -120,7 +120,8 @@ def square(block: Any, length: int) -> list[list[list[Any]]]:
 
 
 def _table(block: Any, length: int) -> Table:
-    rows, functions = square(block, length), []
+    rows = square(block, length)
+    functions: list[list[Number]] = []
     for s, row in enumerate(rows):
         for r in range(s + 1):
             for upper, lower in zip(rows[r][s], row[r], strict=True):
@@ -184,8 +185,8 @@ def functions_text(tables: Tables) -> str:
 
 def read_points(path: str | os.PathLike[str]) -> list[list[Number]]:
     """A list of points for each block, from a points file or a list of them."""
-    points = []
-    for file in listed_files(path):
+    points: list[list[Number]] = []
+    for file in listed_files(Path(path)):
         with located(file), Stream(file) as stream:
             for row in as_list(fields(read_json(stream.read_all()), ["points"])["points"], "points"):
                 points.append(as_list(row, f"the points of block {len(points)}"))

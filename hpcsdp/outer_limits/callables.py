@@ -81,7 +81,8 @@ def _lists(block: FunctionMatrix, length: int) -> tuple[int, list[Any], list[Any
         rows = square(given if given and isinstance(given[0], (list, tuple)) else [[given]], length)
         return len(rows), [item for r, s in pairs_of(len(rows)) for item in rows[r][s]]
 
-    (dim, functions), limits = flat(block.functions), []
+    dim, functions = flat(block.functions)
+    limits: list[Any] = []
     for name in "epsilon_values", "infinity_values":
         with located(name):
             size, values = (

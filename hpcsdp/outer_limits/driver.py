@@ -11,6 +11,7 @@ import gmpy2
 from hpcsdp.errors import InputError, NumericalError
 from hpcsdp.mp import Real, context, decimal, one_blas_thread, real, round_precision
 from hpcsdp.outer_limits.functions import Functions, functions_of
+from hpcsdp.outer_limits.given_points import checked_points, in_range
 from hpcsdp.outer_limits.result import OuterResult, OuterSettings, Watcher
 from hpcsdp.outer_limits.rounds import Rounds
 from hpcsdp.outer_limits.series import EPSILON, INFINITY, Series
@@ -18,7 +19,7 @@ from hpcsdp.outer_limits.state import State
 from hpcsdp.outer_limits.transform import Transform, spans
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.pmp import Problem, Program
-from hpcsdp.pmp.numbers import Number, as_list, located, scalar
+from hpcsdp.pmp.numbers import Number, located
 
 # The functions and the transform have so many bits more than the solver.
 EXTRA_BITS = 64
@@ -56,7 +57,7 @@ def solve(
                 functions = functions_of(source, precision + EXTRA_BITS, tolerance, comm)
                 warn(functions.warnings)
                 with located(points_name):
-                    given = _checked(points, functions)
+                    given = checked_points(points, functions)
                 earlier = _state(source, functions, given, settings, earlier, watchers)
                 rounds = Rounds(functions, earlier, settings, precision, watchers)
                 result = rounds.run()
@@ -80,34 +81,6 @@ def _automatic_bits(tolerance: Real, earlier: State | None) -> int:
     """Slacks fall to the gap and multipliers stay, so the Newton system spans the gap's bits twice."""
     wanted = max(192, math.ceil(-2 * float(gmpy2.log2(tolerance))) + 32)
     return max(wanted, earlier.transform.matrix.precision - EXTRA_BITS) if earlier else wanted
-
-
-def _checked(points: Sequence[Sequence[Number]] | None, functions: Functions) -> list[list[Real]] | None:
-    if points is None:
-        return None
-    ends, lists, checked = functions.each(lambda _, series: series.end), as_list(points, "they"), []
-    if len(lists) != len(ends):
-        count = "is 1 list" if len(lists) == 1 else f"are {len(lists)} lists"
-        raise InputError(
-            f"there {count} of points, but the problem has {len(ends)} block{'s' * (len(ends) > 1)}. "
-            "Give a list for each block; it may be empty"
-        )
-    for index, (given, end) in enumerate(zip(lists, ends, strict=True)):
-        finite = [
-            x
-            for x in as_list(given, f"block {index}")
-            if str(x).lower().strip("+ ") not in ("inf", "infinity")
-        ]
-        checked.append([scalar(x, functions.precision, f"block {index}") for x in finite])
-        for x in checked[-1]:
-            if not _in_range(x, end):
-                allowed = "x ≥ 0" if end is None else f"from 0 to max_delta = {decimal(end, 20)}"
-                raise InputError(f"block {index}: the point {decimal(x, 20)} is outside the range, {allowed}")
-    return checked
-
-
-def _in_range(x: Real, end: Real | None) -> bool:
-    return bool(x >= 0 and (end is None or x <= end))
 
 
 def _state(
@@ -144,7 +117,7 @@ def _state(
     if earlier and len(earlier.points) == len(points):
         ends = functions.each(lambda _, series: series.end)
         kept = ([real(x, functions.precision) for x in row] for row in earlier.points)
-        state.add([x for x in row if _in_range(x, end)] for row, end in zip(kept, ends, strict=True))
+        state.add([x for x in row if in_range(x, end)] for row, end in zip(kept, ends, strict=True))
     return state
 
 

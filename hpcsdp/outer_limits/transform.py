@@ -102,7 +102,9 @@ def whitening(rows: Matrix, comm: Comm) -> tuple[Matrix, Matrix]:
     products = gram([scaled], width, sum(comm.allgather(rows.rows)) + 1, 2 * precision, comm)
     with comm.shared_errors():
         parts = None if products is None else _orthonormal(products, precision)
-    step, null = comm.bcast(parts) or ()
+    parts = comm.bcast(parts)
+    assert parts is not None
+    step, null = parts
     return step.ldexp(shifts[:, None]).at(precision), null.ldexp(shifts[:, None]).at(precision)
 
 

@@ -19,6 +19,4 @@ FLAGS = adapted(
 
 def run(options: Options, comm: Comm) -> int:
     defaults = {"precision": 400, "checkpoint_dir": f"{outer_limits.stem(options.functions)}.ck"}
-    options.given = defaults | options.given
-    options.checkpoint_dir = options.given["checkpoint_dir"]
-    return outer_limits.run(options, comm, as_sdpb=True)
+    return outer_limits.run(options.changed(**(defaults | options.given)), comm, as_sdpb=True)
