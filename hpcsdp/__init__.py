@@ -1,7 +1,7 @@
 """hpcsdp solves the polynomial matrix programs of the conformal bootstrap.
 
-The names in `__all__`, and those of `hpcsdp.cft`, are the public interface. They load on first use, so that
-the command starts quickly.
+The names in `__all__`, and those of `hpcsdp.cft` and `hpcsdp.extremal`, are the public interface. They load
+on first use, so that the command starts quickly.
 """
 
 import importlib
@@ -35,12 +35,13 @@ _EXPORTS = {
     "pmp": ("DampedRational", "PolynomialMatrix", "Problem"),
     "solver": ("StepReport", "TerminateReason", "Verdict"),
 }
+_PACKAGES = ("cft", "extremal")
 __all__ = sorted(name for names in _EXPORTS.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "cft":
-        return importlib.import_module("hpcsdp.cft")
+    if name in _PACKAGES:
+        return importlib.import_module(f"hpcsdp.{name}")
     for module, names in _EXPORTS.items():
         if name in names:
             return getattr(importlib.import_module(f"hpcsdp.{module}"), name)
@@ -48,4 +49,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "cft", "__version__"]
+    return [*__all__, *_PACKAGES, "__version__"]

@@ -99,6 +99,8 @@ open(f"agreed{{rank}}", "w").close()
 
 def test_every_public_name_exists():
     assert all(getattr(hpcsdp, name).__doc__ for name in hpcsdp.__all__)
+    for package in hpcsdp.cft, hpcsdp.extremal:
+        assert all(getattr(package, name).__doc__ for name in package.__all__)
 
 
 def test_every_public_name_is_in_the_manual():
