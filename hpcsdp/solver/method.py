@@ -29,14 +29,23 @@ class Method(Protocol):
     """Holds the iterate. All of its methods are collective, and are called in the precision's context."""
 
     settings: Settings
-    point: Point
-    residues: Residues
-    steps: tuple[Real, Real] | None  # the last primal and dual step
     notices: list[str]  # for the user, until the solver takes them
-    ray: Matrix | None
 
     @property
     def program(self) -> Program: ...
+
+    @property
+    def point(self) -> Point: ...
+
+    @property
+    def residues(self) -> Residues: ...
+
+    @property
+    def steps(self) -> tuple[Real, Real] | None:
+        """The last primal and dual step."""
+
+    @property
+    def ray(self) -> Matrix | None: ...
 
     def step(self) -> Stepped: ...
 

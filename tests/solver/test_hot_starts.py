@@ -55,7 +55,6 @@ def test_a_shifted_gap(cases, tmp_path):
     for digits in (12, 10, 8, 6, 4, 3, 2):
         nearby = shifted(problem, 2, Fraction(1, 10**digits))
         cold, hot = solve(nearby), solve_with_checkpoints(nearby, start=tmp_path)
-        print(digits, cold.iterations, hot.iterations)
         assert_optimum(hot._result, exact(cold.dual_objective))
         assert abs(exact(cold.dual_objective) - exact(unshifted._result.dual_objective)) > 1e-25
         assert hot.iterations <= cold.iterations * (0.5 if digits >= 6 else 1.2)

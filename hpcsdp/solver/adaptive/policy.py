@@ -103,7 +103,7 @@ def _step(space: Embedding, direction: Direction, length: float, centring: float
         sum((weight * solution.X for weight, solution in terms), space.point),
         sum((weight * solution.Y for weight, solution in terms), space.point),
     ]
-    spread = functools.cache(lambda: space.spread(*ends))
+    spread = functools.cache(lambda: space.spread(ends[0], ends[1]))
     for side, removal, change, square in (
         (0, space.primal, space.primal.X, space.primal_square),
         (1, space.dual, space.dual.Y, space.dual_square),
@@ -114,12 +114,12 @@ def _step(space: Embedding, direction: Direction, length: float, centring: float
             tried[side] = ends[side] + (1 - share_of(terms, removal)) * change
             # On a side with no interior this ends on the boundary, where only rounding is left of XY.
             after, before = space.doubles.inner((tried[0], tried[1]), (ends[0], ends[1]))
-            lands[side] = after > before / 4 and space.spread(*tried)[0] > spread()[0] / 2
+            lands[side] = after > before / 4 and space.spread(tried[0], tried[1])[0] > spread()[0] / 2
             ends = tried if lands[side] else ends
         if lands[side]:
             # A weight of exactly 1: a sum of doubles would leave 1e-16 of the residue.
             sides[side] = [term for term in terms if term[1] is not removal] + [(1, removal)]
-    offset = max(abs(1 - value) for value in space.spread(*ends)) if centring == 1 else 1
+    offset = max(abs(1 - value) for value in space.spread(ends[0], ends[1])) if centring == 1 else 1
     kappa = (space.kappa + length * direction.kappa) / (1 + length * direction.tau)
     return Step(sides[0], sides[1], length, centring, (lands[0], lands[1]), kappa, offset)
 

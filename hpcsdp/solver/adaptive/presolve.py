@@ -48,7 +48,8 @@ def presolve(program: Program, balance: Balance, source: Source | None) -> Reduc
         if found.loss > min(program.precision // 2, bits or MAX_PRECISION) - 24:
             found = dependence.examine(closer(), balance, bits)
     rounded = found.rounded or bool(cuts and bits and not isinstance(source, Problem))
-    return Reduction(cuts, found.dropped, found.loss, found.ray and found.ray.strings(), rounded)
+    ray = None if found.ray is None else found.ray.strings()
+    return Reduction(cuts, found.dropped, found.loss, ray, rounded)
 
 
 def _cuts(

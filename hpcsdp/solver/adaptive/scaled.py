@@ -64,7 +64,7 @@ def nesterov_todd(face: Face, point: Point, mu: Real, bits: int) -> tuple[Batch,
 
 
 def _require(face: Face, positive: Mask, matrix: str, bits: int) -> None:
-    mine = [face.given.sdp.blocks[k // 2].index for k in np.flatnonzero(~positive)]
+    mine = [face.given.sdp.blocks[k // 2].index for k in np.flatnonzero(~positive).tolist()]
     if failed := [block for blocks in face.comm.allgather(mine) for block in blocks]:
         raise Breakdown(matrix, min(failed), bits)
 
