@@ -28,10 +28,8 @@ def minima(polynomial: Polynomial, precision: int) -> list[Real]:
     brackets = [(u, w) for (u, before), (w, after) in itertools.pairwise(signs) if after and not before]
     with context(precision + 4 * slope.degree()):
         coefficients = [gmpy2.mpfr(int(value)) for value in slope.coeffs()]
-        roots = [
-            _rising_root(coefficients, *(gmpy2.mpfr(int(x.p)) / int(x.q) for x in bracket), precision)
-            for bracket in brackets
-        ]
+        ends = [[gmpy2.mpfr(int(x.p)) / int(x.q) for x in bracket] for bracket in brackets]
+        roots = [_rising_root(coefficients, low, high, precision) for low, high in ends]
         return [gmpy2.mpfr(0)] * signs[0][1] + roots
 
 

@@ -33,7 +33,7 @@ def _free(text: str) -> tuple[str, tuple[str | None, str | None]]:
 FLAGS = [
     *MODEL_FLAGS,
     *adapted([AT], at={"help": "the parameters in order; free ones start there", "required": False}),
-    *(flag for flag in OPE_FLAGS if flag.name != "direction"),
+    *adapted(OPE_FLAGS, direction={"help": "refused: each operator has one coefficient here"}),
     Flag("minimize", "find the least value of this parameter", metavar="NAME"),
     Flag("free", "let this parameter vary too; may be repeated", _free, metavar="NAME[=LOW,HIGH]", many=True),
     Flag(
@@ -85,7 +85,8 @@ def run(options: Options, comm: Comm) -> None:
 def _goal(options: Options, model: Model) -> Goal:
     from hpcsdp.extremal import Goal
 
-    options.direction = None
+    if options.direction:
+        raise InputError("--direction is for operators with several OPE coefficients: use `hpcsdp spectrum`.")
     if (bound := ope_bound_of(options, model)) is not None and options.minimize:
         raise InputError("--minimize takes neither --central-charge nor --ope.")
     if bound is not None:

@@ -31,6 +31,8 @@ from hpcsdp.solver import Settings, driver
 def of_model(options: Options, comm: Comm) -> None:
     terminal, model = Terminal(options, comm), model_of(options, comm)
     check_outputs(options, comm)
+    if options.c_minus_by:
+        raise InputError("--cMinusBy is not for a model: give --solution.")
     bound, at = ope_bound_of(options, model), options.at or []
     if bound is not None:
         crossing = crossing_of(options, comm, ope_point(model, at))
@@ -98,8 +100,10 @@ def _read(
 ) -> tuple[list[BlockSpectrum], Matrix, Real]:
     """A problem with no objective has a functional, but no OPE coefficients."""
     solution = stored(problem, options, comm)
+    normalization = problem.vectors(solution.precision)[1]
+    assert normalization is not None
     with comm.shared_errors():
-        functional = read_functional(options.solution, problem.vectors(solution.precision)[1])
+        functional = read_functional(options.solution, normalization)
     solution.check_belongs(functional)
     for note in solution.notes:
         Terminal(options, comm).warn(f"{note}.")

@@ -39,12 +39,10 @@ def dips(continua: Sequence[Continuum], y: Matrix, fineness: int = 1) -> list[Di
     found = []
     for channel, signs in enumerate(rising):
         turns = np.flatnonzero(signs[:-1] != signs[1:])
-        lows, rims = (
-            [k for k in turns if signs[k + 1]],
-            [(mesh[k] + mesh[k + 1]) / 2 for k in turns if signs[k]],
-        )
-        rows = (above[channel].values(), below[channel].values()) if lows else ([], [])
-        places = [gmpy2.mpfr(0)] * int(signs[0]) + [_least(*rows, mesh[k], mesh[k + 1]) for k in lows]
+        lows = [k for k in turns if signs[k + 1]]
+        rims = [(mesh[k] + mesh[k + 1]) / 2 for k in turns if signs[k]]
+        p, q = (rows[channel].values() if lows else [] for rows in (above, below))
+        places = [gmpy2.mpfr(0)] * int(signs[0]) + [_least(p, q, mesh[k], mesh[k + 1]) for k in lows]
         places += [gmpy2.mpfr(1)] * int(not signs[-1])
         found += [Dip(channel, t, rim) for t, rim in zip(places, [*rims, 1.0], strict=False)]
     return found

@@ -29,7 +29,7 @@ def stored_operators(
     path: str | os.PathLike[str], crossing: Crossing
 ) -> tuple[list[Exchanged], dict[str, Real]]:
     """The operators of a spectrum file, and its weights at infinity."""
-    blocks = [(channel.sector, channel.spin, real(channel.offset, 256)) for channel in crossing.channels]
+    blocks = [(c.sector, c.spin, real(c.offset, 256)) for c in crossing.channels if not c.isolated]
     rows, at_infinity = read_operators(path, blocks)
     with located(os.fspath(path)):
         for sector, spin, _, _ in rows:

@@ -27,6 +27,7 @@ _SHARES = (0.1, 1e4, 1e12)  # for the first weights
 # A sweep is given up when so many steps in a row have a mean length below this.
 _PATIENT, _IMPATIENT = (40, 0.02), (5, 0.14)
 _FAR_GAP, _RUNAWAY = Fraction(10_000), 1e12
+_NO_BOUND = "so there is no bound at this lambda"
 
 
 def cold(task: Task, seeds: Sequence[Exchanged], progress: Progress) -> Found:
@@ -87,10 +88,16 @@ def _feasible(task: Task, seeds: Sequence[Exchanged], progress: Progress) -> Swe
 def _swept(sweep: Sweep, progress: Progress, patience: tuple[int, float]) -> Found:
     """Whenever the basins look clear, their operators are set free."""
     task, (window, least), lengths, is_bounded = sweep.values.task, patience, [], False
+    floor = -_RUNAWAY * (1 + abs(sweep.values.objective))
     tried: tuple[Real, list[int]] | None = None
     while (mean := sweep.values.iterate.complementarity) > _LEAST_M:
         lengths.append(length := sweep.step())
         progress.count(sweep.values, "pinned", length)
+        if sweep.values.objective < floor:
+            # Only a sweep that began at a solution of crossing has shown this.
+            raise (Ended if patience is _PATIENT else Stalled)(
+                f"the objective falls without limit, {_NO_BOUND}"
+            )
         is_bounded = is_bounded or _is_far_but_bounded(sweep.values, progress)
         if len(lengths) >= window and sum(lengths[-window:]) < window * least:
             raise Stalled("the steps became too short")
@@ -113,14 +120,12 @@ def _swept(sweep: Sweep, progress: Progress, patience: tuple[int, float]) -> Fou
 def _is_far_but_bounded(values: Values, progress: Progress) -> bool:
     """A gap that has run far is tried at a huge value. If even that is allowed, the search ends."""
     task, crossing = values.task, values.tables.crossing
-    name, nothing = crossing.model.parameters[-1], "so there is no bound at this lambda"
-    if values.objective < -_RUNAWAY:
-        raise Ended(f"the objective falls without limit, {nothing}")
+    name = crossing.model.parameters[-1]
     if name not in task.free or task.free[name][1] is not None or gap_floor(crossing.model) is None:
         return False
     if crossing.point[name] < 8 + 4 * max(crossing.externals.values()):
         return False
     with contextlib.suppress(Excluded, Stalled):
         _feasible(replace(task, point={**crossing.point, name: _FAR_GAP}), [], progress)
-        raise Ended(f"crossing has a solution even at {name} = {_FAR_GAP}, {nothing}")
+        raise Ended(f"crossing has a solution even at {name} = {_FAR_GAP}, {_NO_BOUND}")
     return True

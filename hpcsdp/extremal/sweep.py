@@ -105,8 +105,10 @@ def _planned(system: NewtonSystem) -> tuple[Direction, float, float]:
     primal, dual = (
         min(1, _FRACTION * room(*pair)) for pair in ((s, direction.slacks), (m, direction.multipliers))
     )
-    # A free parameter is primal, but enters the dual conditions too.
-    return (direction, *[min(primal, dual)] * 2) if system.values.task.free else (direction, primal, dual)
+    if system.values.task.free:
+        # A free parameter is primal, but enters the dual conditions too.
+        primal = dual = min(primal, dual)
+    return direction, primal, dual
 
 
 def _basins(

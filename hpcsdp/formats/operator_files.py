@@ -37,10 +37,11 @@ def read_operators(
 
 
 def _zeros(content: list[Any], blocks: Sequence[tuple[str, int, Real]]) -> list[Row]:
-    if len(content) != len(blocks):
+    """Isolated operators come last, and are left for the solver to find."""
+    if len(content) < len(blocks):
         raise InputError(f"it has {len(content)} blocks, but the model has {len(blocks)} channels")
     rows = []
-    for index, (block, (sector, spin, gap)) in enumerate(zip(content, blocks, strict=True)):
+    for index, (block, (sector, spin, gap)) in enumerate(zip(content, blocks, strict=False)):
         with located(f"block {index}"):
             for zero in as_list(_member(block, "zeros"), "'zeros'"):
                 vector = [
