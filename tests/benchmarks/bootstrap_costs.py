@@ -55,9 +55,13 @@ def check(cut, options):
 
 
 def search(cut, options):
+    def show(call):
+        say(f"{[float(value) for value in call.point]}: {float(call.value):+.9f} after {call.iterations}")
+
     began = time.monotonic()
     with stage("the search"):
-        found = hpcsdp.Navigator(ising3d(), cut).minimize(EXCLUDED[11], max_calls=options.calls)
+        navigator = hpcsdp.Navigator(ising3d(), cut)
+        found = navigator.minimize(options.start.split(","), max_calls=options.calls, callback=show)
     share = sum(call.solver_seconds for call in found.calls) / (time.monotonic() - began)
     say(f"{found.reason} at {[float(value) for value in found.point]}: {float(found.value):.9f}")
     say(f"iterations by call: {[call.iterations for call in found.calls]}; they took {share:.0%} of the time")
@@ -80,6 +84,7 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=parts)
     parser.add_argument("derivatives", type=int, metavar="LAMBDA")
     parser.add_argument("--both", action="store_true", help="check: solve at the allowed point too")
+    parser.add_argument("--start", default="0.518,1.35", help="search: where to begin")
     parser.add_argument("--calls", type=int, default=200, help="search: stop after so many")
     parser.add_argument("--method", default="adaptive", help="step: adaptive or classic")
     options = parser.parse_args()
