@@ -41,7 +41,7 @@ def dips(continua: Sequence[Continuum], y: Matrix, fineness: int = 1) -> list[Di
         turns = np.flatnonzero(signs[:-1] != signs[1:])
         lows = [k for k in turns if signs[k + 1]]
         rims = [(mesh[k] + mesh[k + 1]) / 2 for k in turns if signs[k]]
-        p, q = (rows[channel].values() if lows else [] for rows in (above, below))
+        p, q = (above[channel].values(), below[channel].values()) if lows else ([], [])
         places = [gmpy2.mpfr(0)] * int(signs[0]) + [_least(p, q, mesh[k], mesh[k + 1]) for k in lows]
         places += [gmpy2.mpfr(1)] * int(not signs[-1])
         found += [Dip(channel, t, rim) for t, rim in zip(places, [*rims, 1.0], strict=False)]

@@ -89,13 +89,9 @@ def lowest_eigenvalue(blocks: Batch, bits: int = 40, *, ceiling: Any = None, lea
     sooner; it is called once, and the caller takes the minimum of the results.
     """
     blocks = blocks.select(np.flatnonzero(blocks.shapes[:, 0]))
-    best = (
-        gmpy2.inf()
-        if ceiling is None
-        else ceiling
-        if isinstance(ceiling, Real)
-        else real(ceiling, blocks.precision)
-    )
+    best = gmpy2.inf() if ceiling is None else ceiling
+    if not isinstance(best, gmpy2.mpfr):
+        best = real(best, blocks.precision)
     values, errors = _estimate(blocks)
     noise = _noise(blocks)
     bound = min(best, _minimum(values + errors))

@@ -13,6 +13,7 @@ import numpy as np
 
 from hpcsdp.errors import NumericalError
 from hpcsdp.mp import LU, Matrix
+from hpcsdp.mp.arithmetic import Ints
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.parallel.substitution import SharedFactor
 from hpcsdp.parallel.sums import cuts
@@ -72,6 +73,10 @@ def cholesky(matrix: Matrix | None, size: int, comm: Comm) -> SharedFactor | Mat
     return L
 
 
+def _eliminated(strip: Matrix) -> tuple[Ints, Matrix]:
+    return strip.eliminate(), strip
+
+
 def lu(matrix: Matrix | None, size: int, comm: Comm) -> LU | None:
     """On the root, the pivoted LU factorisation of its matrix. A failure is raised on every rank."""
     if size <= UNSHARED:
@@ -83,8 +88,7 @@ def lu(matrix: Matrix | None, size: int, comm: Comm) -> LU | None:
     order = np.arange(size)
     for step, run in enumerate(runs):
         top, width = run.start, run.stop - run.start
-        mine = strips[step][top:] if step in strips else None
-        swaps, panel = _from(step % comm.size, lambda: (mine.eliminate(), mine), comm)  # type: ignore[union-attr]  # noqa: B023
+        swaps, panel = _from(step % comm.size, lambda: _eliminated(strips[step][top:]), comm)  # noqa: B023
         moved = np.flatnonzero(swaps != np.arange(len(swaps)))
         order[top + moved] = order[top + swaps[moved]]
         for index, strip in strips.items():

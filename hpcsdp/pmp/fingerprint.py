@@ -27,7 +27,9 @@ class Fingerprint:
     @classmethod
     def of(cls, sdp: Sdp) -> Fingerprint:
         """Collective."""
-        parts = {block.index: (block.even, block.odd, block.c, block.B) for block in sdp.blocks}
+        parts: dict[int, tuple[Matrix, ...]] = {
+            block.index: (block.even, block.odd, block.c, block.B) for block in sdp.blocks
+        }
         if sdp.comm.is_root:
             parts[len(sdp.shapes)] = (Matrix.column([sdp.constant], sdp.precision), sdp.b)
         with context(sdp.precision):
@@ -64,7 +66,7 @@ class Fingerprint:
 
 
 def _digest(matrix: Matrix) -> bytes:
-    return hashlib.sha256(np.ascontiguousarray(matrix.data).reshape(-1)).digest()
+    return hashlib.sha256(np.ascontiguousarray(matrix.data).reshape(-1).data).digest()
 
 
 def _sketch(matrix: Matrix, seed: int) -> Real:

@@ -25,7 +25,7 @@ def _schur_terms(dim: int) -> list[tuple[int, ...]]:
 
     A term is the two pairs of the lower triangle, the two pieces' indices, and log₂ of its weight.
     """
-    terms = []
+    terms: list[tuple[int, ...]] = []
     for (column, second), (row, first) in itertools.combinations_with_replacement(
         enumerate(pairs_of(dim)), 2
     ):
@@ -46,7 +46,8 @@ class Constraints:
         sizes = np.array([shape.matrix_sizes for shape in shapes], np.int64).reshape(-1, 1)
         self.matrix_shapes = np.hstack([sizes, sizes])
 
-        pieces, terms = [], []
+        pieces: list[tuple[int, ...]] = []
+        terms: list[tuple[int, ...]] = []
         for j, shape in enumerate(shapes):
             for parity, height in enumerate(shape.basis_sizes):
                 if height:
