@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from answering import answer, refusal  # noqa: F401
-from launching import ENVIRONMENT, LAUNCHER, OPEN_MPI, launch, on_ranks  # noqa: F401
+from launching import launch, on_ranks
 
 
 @pytest.fixture(scope="session")

@@ -42,7 +42,7 @@ class Run:
     """`hpcsdp ARGUMENTS` in the background. Leaving the context kills whatever is left of it."""
 
     def __init__(self, folder, *arguments, launcher=(), pause=0.05):
-        from conftest import ENVIRONMENT, OPEN_MPI
+        from launching import ENVIRONMENT, OPEN_MPI
 
         self.log = folder / f"{time.monotonic_ns()}.log"
         with self.log.open("w") as log:

@@ -10,7 +10,7 @@ import time
 
 import h5py
 import pytest
-from conftest import LAUNCHER
+from launching import LAUNCHER
 from running import EXAMPLE, SHORT, Run, is_alive, wait_until
 
 from hpcsdp.cli.main import main

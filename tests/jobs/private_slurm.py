@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from conftest import ENVIRONMENT, OPEN_MPI
+from launching import ENVIRONMENT, OPEN_MPI
 from running import PAUSE, descendants, wait_until
 
 CONFIG = """

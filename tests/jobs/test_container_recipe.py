@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from conftest import launch
+from launching import launch
 
 TOP = Path(__file__).parents[2]
 DEFINITION = (TOP / "containers/hpcsdp.def").read_text()

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from conftest import LAUNCHER, launch
+from launching import LAUNCHER, launch
 
 pytestmark = pytest.mark.slow
 LAUNCHERS = {"MPICH": LAUNCHER, "Open MPI": shutil.which("mpirun.openmpi")}

@@ -4,7 +4,7 @@ import shutil
 import sys
 
 import pytest
-from conftest import launch
+from launching import launch
 
 from hpcsdp.parallel import place
 from hpcsdp.parallel.launch import MPICH, OPEN_MPI, detect_launcher

@@ -5,7 +5,7 @@ import shutil
 import sys
 
 import pytest
-from conftest import LAUNCHER, launch
+from launching import LAUNCHER, launch
 
 FAR = 2**32 + 5
 SHARED_WRITE = f"""
