@@ -63,7 +63,10 @@ class Goal:
         if now.dual_objective > self.reach * max(now.dual_error, 1):
             return Stage.RAY if self.reach < self.full_reach or now.dual_error < goals.dual else None
         if not self.scale:
-            return Stage.CONVERGED if now.dual_error < self._feasible else None
+            if now.dual_error < relaxation.rounding and relaxation.solver.point.y.max_abs() > self.full_reach:
+                # Its rounding would hide the dips that show the problem to be infeasible.
+                raise NumericalError("y keeps growing as points are added, so the problem may be infeasible")
+            return Stage.CONVERGED if self._is_feasible(relaxation) else None
         if self._wants_primal and now.primal_error < goals.primal:
             return TerminateReason.PRIMAL_FEASIBLE
         # On the way, errors need only be small beside the gap. At the end, a margin puts the objective
@@ -76,12 +79,16 @@ class Goal:
             raise NumericalError("rounding keeps the gap or the errors above their thresholds")
         return None
 
+    def _is_feasible(self, relaxation: Relaxation) -> bool:
+        allowed = min(max(self._feasible, relaxation.rounding), self.thresholds.dual)
+        return bool(relaxation.solver.residues.dual_error < allowed)
+
     def verdict(self, relaxation: Relaxation, stage: Stage, threshold: Real) -> TerminateReason | None:
         """What the present functional proves, if it is positive."""
         if self._is_open or (stage is Stage.RAY and self.reach == self.full_reach):
             return TerminateReason.UNBOUNDED
         if stage is Stage.CONVERGED and (threshold == self.thresholds.gap if self.scale else self.constant):
             return TerminateReason.OPTIMAL
-        if self._wants_dual and relaxation.solver.residues.dual_error < self._feasible:
+        if self._wants_dual and self._is_feasible(relaxation):
             return TerminateReason.DUAL_FEASIBLE
         return None

@@ -159,6 +159,12 @@ def test_an_allowed_point_of_the_bootstrap_is_infeasible(tmp_path):
     assert result.reason is TerminateReason.INFEASIBLE and result.precision == 256
 
 
+def test_infeasibility_at_one_point_alone_never_passes_for_a_functional():
+    """y·(3x − 4)² ≥ 1 can be met on any points but 4/3."""
+    with pytest.raises(hpcsdp.NumericalError, match="may be infeasible"):
+        solve_outer(Problem([0, 0], [scalar([-1], [16, -24, 9])]), precision=128)
+
+
 def test_a_problem_with_no_interior_is_solved_with_a_warning():
     blocks = [scalar([-1], [3]), scalar([1], [-3])]
     with pytest.warns(UserWarning, match="only to within the solver's dual error"):
