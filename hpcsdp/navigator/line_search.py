@@ -15,6 +15,8 @@ _TRIALS = 12
 # At a kink no slope is small. After so many trials it is better to learn the kink and turn along it.
 _PATIENCE = 2
 _GROWTH = 4.0
+# An error is an estimate. It is not believed to be too small by more than this factor.
+_DOUBT = 50
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,10 @@ def line_search(
         # A difference within the errors of the two solves says nothing, and then the slopes decide.
         noise = start.error + sample.error + 4 * math.ulp(start.value)
         ceiling = min(first.value + DECREASE * length * first.slope, low.value) + noise
+        if low is first and trial.slope < 0 and noise < trial.value - first.value < _DOUBT * start.error:
+            # Downhill at both ends, and yet higher: the start's value is further off than it claims.
+            again = yield Request(start.point, None, start.error / 10, hessian)
+            return Outcome(again if again.is_finite else start)
         fell_short = False
         if not sample.is_finite or trial.value > ceiling or sample.value > highest:
             high = trial

@@ -33,6 +33,7 @@ class Watch(Observer):
     def __init__(self, accuracy: Accuracy | None, interrupt: Callable[[], bool]) -> None:
         self.accuracy, self._interrupt = accuracy, interrupt
         self.iterations, self.seconds = 0, 0.0
+        self._value = 0.0
 
     def on_start(self, solver: Solver) -> None:
         self.solver = solver
@@ -41,7 +42,9 @@ class Watch(Observer):
         if self.accuracy:
             value, error = map(float, estimate(solver))
             proved = solver.residues.primal_error < Thresholds(solver.settings, solver.sdp.precision).primal
-            if self.accuracy.allows(value, error, proved):
+            # Soon after a hot start the value can still be moving by more than the error says.
+            drift, self._value = abs(value - self._value) if solver.iterations else 0, value
+            if self.accuracy.allows(value, max(error, drift), proved):
                 return TerminateReason.OPTIMAL
         return TerminateReason.SIGNAL if self._interrupt() else None
 

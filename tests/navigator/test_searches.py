@@ -140,6 +140,14 @@ def test_an_island_that_leaves_the_cube_says_so():
     assert (ending.reason, ending.sample.point[1]) == (WALL, 1)
 
 
+def test_a_value_that_is_lower_than_its_error_admits_is_solved_again():
+    start, step = np.array([0.401, 0.6]), np.array([-1e-4, 0])
+    value, gradient = ellipse(start)
+    misleading = Sample(start, value - 1e-3, gradient, 1e-4)
+    outcome, samples = drive(ellipse, start, lambda first: line_search(misleading, step))
+    assert outcome.sample.value == value and len(samples) == 3
+
+
 def test_failed_solves_make_the_search_back_off():
     def fragile(point):
         return (math.inf, np.zeros(2)) if point[0] < 0.39 else ellipse(point)
