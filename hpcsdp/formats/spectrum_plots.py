@@ -50,7 +50,9 @@ def plot_flow(
     for row, sector in enumerate(sectors, 1):
         spins = sorted(spin for name, spin in spectra if name == sector)[:_PANELS]
         for column, spin in enumerate(spins):
-            axes = figure.add_subplot(grid[row, column], xlabel=label, ylabel=r"$\Delta$", sharex=top)
+            axes = figure.add_subplot(grid[row, column], xlabel=label, ylabel=r"$\Delta$")
+            axes.set_xlim(top.get_xlim())
+            axes.locator_params(axis="x", nbins=3)
             axes.set_title(f"{sector}, spin {spin}", fontsize=10)
             axes.plot(*zip(*spectra[sector, spin], strict=True), ".", color="#14599e", markersize=4)
             axes.set_ylim(
