@@ -52,7 +52,8 @@ def assert_on_the_bound(found):
         found.crossing.point["gap"],
     )
     verdicts = [judge(found.crossing.at(gap=round(gap, 12) + shift)).verdict for shift in (-HAIR, HAIR)]
-    assert verdicts == ["allowed", "excluded"]
+    # With O(N) at even Λ, which has the note, no functional is strictly positive, and the SDP cannot decide.
+    assert verdicts == ["allowed", "excluded"] or (found.notes and verdicts == ["allowed", "undecided"])
 
 
 def sdp_bound(bound, crossing):
