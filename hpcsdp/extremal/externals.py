@@ -5,7 +5,6 @@ Its merit function is the objective itself, at solutions with the external dimen
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -18,7 +17,7 @@ from hpcsdp.extremal.conditions import Task, Values
 from hpcsdp.extremal.handover import released
 from hpcsdp.extremal.newton import NewtonSystem
 from hpcsdp.extremal.polish import FINAL_M, Found
-from hpcsdp.extremal.progress import Excluded, Progress, Stalled
+from hpcsdp.extremal.progress import Ended, Excluded, Progress, Stalled
 from hpcsdp.extremal.search import followed, warm
 from hpcsdp.mp import Real, real
 
@@ -50,8 +49,13 @@ def descended(task: Task, afresh: Callable[[Task], Found], progress: Progress) -
         point = dict(values.tables.crossing.point)
         point |= {name: point[name] + fraction(change * length / longest) for name, change in step.items()}
         trial, inner = None, replace(best.values.task, point=point)
-        with contextlib.suppress(Excluded, Stalled, NumericalError, InputError):
+        try:
             trial = followed(best, inner, progress) or afresh(inner)
+        except (Excluded, Stalled, NumericalError, InputError):
+            pass
+        except Ended as error:
+            where = ", ".join(f"{name} = {float(point[name]):.6g}" for name in step)
+            raise Ended(f"the search went downhill as far as {where}, where {error}") from None
         if trial and trial.values.objective < best.values.objective:
             best, radius = trial, length * (2 if radius >= _FIRST_RADIUS else 1)
         else:
