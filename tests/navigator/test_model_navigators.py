@@ -47,7 +47,6 @@ def test_derivatives_of_scalar_match_differences(kind):
 def test_derivatives_of_ising3d_match_differences():
     navigator = package.Navigator(ising3d(), Truncation.of(9, kappa=4, spins=range(9)))
     gradient, hessian = misses(navigator, ["0.518", "1.35"], Fraction("1e-10"))
-    print(gradient, hessian)
     assert gradient < 1e-8 and hessian < 1e-4
 
 
