@@ -45,7 +45,9 @@ def test_derivatives_of_scalar_match_differences(kind):
 
 @pytest.mark.slow
 def test_derivatives_of_ising3d_match_differences():
-    navigator = package.Navigator(ising3d(), Truncation.of(9, kappa=4, spins=range(9)))
+    navigator = package.Navigator(
+        ising3d(), Truncation.of(11, kappa=6, spins=range(15)), duality_gap_threshold="1e-21"
+    )
     gradient, hessian = misses(navigator, ["0.518", "1.35"], Fraction("1e-10"))
     assert gradient < 1e-8 and hessian < 1e-4
 
