@@ -13,9 +13,9 @@ from hpcsdp.errors import InputError
 from hpcsdp.formats.matrix_text import read_matrix
 from hpcsdp.formats.text_start import read_text_point
 from hpcsdp.mp import Batch, Matrix, Real, context, decimal
-from hpcsdp.pmp import Program, Sdp
+from hpcsdp.pmp import ProblemSource, Sdp
 from hpcsdp.solver import Point, Settings, Snapshot, Solver
-from hpcsdp.solver.program import Program as Blocks
+from hpcsdp.solver.program import Program
 
 # A solution that misses the optimum by more than this is no base for an expansion.
 _ROUGH = 1e-6
@@ -34,7 +34,7 @@ class Expansion:
     """Everything here is collective. With `linear`, only x and y are read."""
 
     def __init__(
-        self, program: Program, sdp: Sdp, folder: Path, linear: bool, warn: Callable[[str], None]
+        self, program: ProblemSource, sdp: Sdp, folder: Path, linear: bool, warn: Callable[[str], None]
     ) -> None:
         self.sdp, self.folder, self._frame, self._warn = sdp, folder, Frame(program, sdp), warn
         self._response: Response | None = None
@@ -66,7 +66,7 @@ class Expansion:
 
     def _check(self) -> None:
         """Files of the right shape may yet belong to another problem, or to a run that did not finish."""
-        sdp, blocks, x = self.sdp, Blocks(self.sdp), self.point.x
+        sdp, blocks, x = self.sdp, Program(self.sdp), self.point.x
         with context(sdp.precision):
             primal, dual = blocks.inner(blocks.c, x), sdp.b.dot(self.point.y)
             gap = abs(primal - dual) / max(1, abs(primal) + abs(dual))
@@ -90,7 +90,7 @@ class Expansion:
         if self._state is None and self._response is not None:
             SolverState.at(self.sdp, self.point).write(self.folder)
 
-    def estimate(self, other: Program) -> Estimate:
+    def estimate(self, other: ProblemSource) -> Estimate:
         sdp = self.sdp
         with sdp.comm.shared_errors():
             data = self._frame.data(other)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from hpcsdp.analysis.sensitivity import Data
 from hpcsdp.errors import InputError
 from hpcsdp.mp import Matrix
-from hpcsdp.pmp import Problem, Program
+from hpcsdp.pmp import Problem, ProblemSource
 from hpcsdp.pmp.bases import powers
 from hpcsdp.pmp.normalization import Elimination, pivot
 from hpcsdp.pmp.sampling import Sampling
@@ -23,12 +23,12 @@ _SAME_BASES = 1e-15
 class Frame:
     """That of `sdp`, which was made from `program`. Nothing here is collective."""
 
-    def __init__(self, program: Program, sdp: Sdp) -> None:
+    def __init__(self, program: ProblemSource, sdp: Sdp) -> None:
         self.program, self.sdp = program, sdp
         self._indices = [block.index for block in sdp.blocks]
         self._samplings: list[Sampling] | None = None
 
-    def data(self, other: Program) -> Data:
+    def data(self, other: ProblemSource) -> Data:
         """A polynomial problem is sampled in this frame; anything else must be in it."""
         self.check_shape(other)
         if isinstance(other, Problem) and self.program.has_samplings:
@@ -39,13 +39,13 @@ class Frame:
             raise InputError("its normalization eliminates another component of z")
         return self.data_as_sampled(other)
 
-    def data_as_sampled(self, other: Program) -> Data:
+    def data_as_sampled(self, other: ProblemSource) -> Data:
         """For a problem that samples itself in this frame."""
         constant, b, _ = other.objectives(self.sdp.precision)
         blocks = other.sampled(self._indices, self.sdp.precision)
         return Data(constant, b, map(_rows, blocks, self.sdp.blocks))
 
-    def check_shape(self, other: Program) -> None:
+    def check_shape(self, other: ProblemSource) -> None:
         sdp = self.sdp
         if (other.variables, len(other.shapes)) != (sdp.variables, len(sdp.shapes)):
             raise InputError(

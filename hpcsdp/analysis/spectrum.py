@@ -16,7 +16,7 @@ from hpcsdp.analysis.functional import Dip, Functional, eigenpairs, unpacked, ze
 from hpcsdp.errors import InputError
 from hpcsdp.mp import MAX_PRECISION, Matrix, Real, context, decimal, real
 from hpcsdp.parallel.comm import Comm
-from hpcsdp.pmp import Program, Sampling
+from hpcsdp.pmp import ProblemSource, Sampling
 from hpcsdp.pmp.numbers import Number, scalar
 from hpcsdp.solver import Result
 
@@ -53,7 +53,7 @@ def threshold_of(given: Number | None, duality_gap: Real, precision: int) -> Rea
 
 
 def spectrum_of(
-    program: Program,
+    program: ProblemSource,
     result: Result,
     threshold: Number | None = None,
     max_zero: Number = 0,

@@ -12,7 +12,7 @@ from hpcsdp.formats.matrix_text import read_matrix
 from hpcsdp.formats.spectrum_files import PmpInfo, StoredFunctional, read_ending
 from hpcsdp.mp import Matrix, Real, decimal, decimal_digits, real, round_precision
 from hpcsdp.parallel.comm import Comm
-from hpcsdp.pmp import Program, Sampling
+from hpcsdp.pmp import ProblemSource, Sampling
 from hpcsdp.pmp.normalization import pivot
 from hpcsdp.pmp.numbers import Number, scalar
 from hpcsdp.pmp.sdp import owners_of
@@ -27,7 +27,7 @@ class StoredSolution:
 
     def __init__(
         self,
-        problem: Program | PmpInfo,
+        problem: ProblemSource | PmpInfo,
         folder: Path | None,
         comm: Comm,
         *,
@@ -38,7 +38,7 @@ class StoredSolution:
         self.problem, self.folder, self.comm = problem, folder, comm
         self.notes: list[str] = []
         with comm.shared_errors():
-            if isinstance(problem, Program) and not problem.has_samplings:
+            if isinstance(problem, ProblemSource) and not problem.has_samplings:
                 raise InputError(
                     "the sdp directory has no pmp_info.json: give the problem that it was made from."
                 )
@@ -74,7 +74,7 @@ class StoredSolution:
 
     def check_belongs(self, z: Matrix) -> None:
         """Refuse the solution of another problem of the same shape, by the first block of c − By."""
-        assert isinstance(self.problem, Program)
+        assert isinstance(self.problem, ProblemSource)
         (block,) = self.problem.sampled([0], self.precision)
         y = z[[i for i in range(z.rows) if i != pivot(self.problem.objectives(self.precision)[2])]]
         stored = self._functional.block(0, self.precision)

@@ -15,7 +15,7 @@ from hpcsdp.errors import InputError
 from hpcsdp.formats.function_files import Table
 from hpcsdp.formats.functional_files import StatedFunctional
 from hpcsdp.parallel.comm import Comm
-from hpcsdp.pmp import Problem, Program
+from hpcsdp.pmp import Problem, ProblemSource
 from hpcsdp.pmp.numbers import Number, located
 
 _BOUND_DIGITS = 40
@@ -71,7 +71,7 @@ class Verification:
 
 
 def check_provable(source: Any) -> None:
-    if isinstance(source, Program) and not isinstance(source, Problem):
+    if isinstance(source, ProblemSource) and not isinstance(source, Problem):
         raise InputError(
             "a sampled problem has lost its polynomials, so nothing can be proved of it. "
             "Give the .json, .xml, .m or .nsv file that it was made from."

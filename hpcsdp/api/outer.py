@@ -17,11 +17,11 @@ from hpcsdp.outer_limits.checkpoints import OuterCheckpoints
 from hpcsdp.outer_limits.plot import Plot
 from hpcsdp.outer_limits.result import OWN_SETTINGS, OuterSettings, Watcher
 from hpcsdp.outer_limits.tables import load_source
-from hpcsdp.pmp import Program
+from hpcsdp.pmp import ProblemSource
 
 
 def solve_outer(
-    problem: FunctionProblem | Program | PathLike,
+    problem: FunctionProblem | ProblemSource | PathLike,
     *,
     points: Sequence[Sequence[Any]] | PathLike | None = None,
     checkpoint_dir: PathLike | None = None,
@@ -39,7 +39,7 @@ def solve_outer(
     comm = communicator(comm)
     chosen = OuterSettings(**vars(settings_from({"method": OuterSettings.method} | settings)), **own)
     source = load_source(problem, comm) if isinstance(problem, (str, os.PathLike)) else problem
-    if not isinstance(source, Program) and not hasattr(source, "functions"):
+    if not isinstance(source, ProblemSource) and not hasattr(source, "functions"):
         raise InputError(
             f"the problem must be a FunctionProblem, a Problem or a path, not {type(problem).__name__}."
         )

@@ -10,12 +10,12 @@ from hpcsdp.analysis.stored_spectrum import StoredSolution
 from hpcsdp.api.solution import Solution
 from hpcsdp.api.solving import PathLike, communicator
 from hpcsdp.formats.problems import load
-from hpcsdp.pmp import Program
+from hpcsdp.pmp import ProblemSource
 from hpcsdp.pmp.numbers import Number
 
 
 def spectrum(
-    problem: Program | PathLike,
+    problem: ProblemSource | PathLike,
     solution: Solution | PathLike,
     *,
     threshold: Number | None = None,
@@ -27,7 +27,7 @@ def spectrum(
     `solution` is a Solution or an output folder. The threshold defaults to √(duality gap).
     """
     comm = solution._result.sdp.comm if isinstance(solution, Solution) else communicator(comm)
-    program = problem if isinstance(problem, Program) else load(problem, comm)
+    program = problem if isinstance(problem, ProblemSource) else load(problem, comm)
     if isinstance(solution, Solution):
         return spectrum_of(program, solution._result, threshold, max_zero)
     return StoredSolution(program, Path(solution), comm, threshold=threshold).spectrum(max_zero=max_zero)

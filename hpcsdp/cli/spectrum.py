@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from hpcsdp.analysis.stored_spectrum import StoredSolution
     from hpcsdp.formats.spectrum_files import PmpInfo
     from hpcsdp.parallel import Comm
-    from hpcsdp.pmp import Program
+    from hpcsdp.pmp import ProblemSource
 
 SOLUTION = Flag("solution", "the solver's output folder (INPUT_out)", values.path, metavar="DIR")
 OUTPUT = Flag("output", "write the spectrum here, as JSON", values.path, short="o", metavar="FILE")
@@ -81,13 +81,13 @@ def run(options: Options, comm: Comm) -> None:
         options = options.changed(solution=beside(options.model, "_out"))
     if is_pmp_info(options.model):
         with comm.shared_errors():
-            problem: Program | PmpInfo = PmpInfo(options.model)
+            problem: ProblemSource | PmpInfo = PmpInfo(options.model)
     else:
         problem = load(options.model, comm)
     of_problem(problem, options, comm, vectors=not options.zeros_only)
 
 
-def stored(problem: Program | PmpInfo, options: Options, comm: Comm) -> StoredSolution:
+def stored(problem: ProblemSource | PmpInfo, options: Options, comm: Comm) -> StoredSolution:
     from hpcsdp.analysis.stored_spectrum import StoredSolution
 
     folder, functional = (path and Path(path) for path in (options.solution, options.c_minus_by))
@@ -96,7 +96,7 @@ def stored(problem: Program | PmpInfo, options: Options, comm: Comm) -> StoredSo
     )
 
 
-def of_problem(problem: Program | PmpInfo, options: Options, comm: Comm, *, vectors: bool) -> None:
+def of_problem(problem: ProblemSource | PmpInfo, options: Options, comm: Comm, *, vectors: bool) -> None:
     from hpcsdp.analysis.stored_spectrum import spectrum_json
     from hpcsdp.formats.replacing import check_replaceable, write_json
     from hpcsdp.mp import decimal

@@ -16,7 +16,7 @@ from hpcsdp.parallel.comm import Comm
 from hpcsdp.pmp import PolynomialMatrix, Problem
 from hpcsdp.pmp.numbers import located, same
 from hpcsdp.pmp.problem import Blocks
-from hpcsdp.pmp.program import Progress
+from hpcsdp.pmp.source import Progress
 
 
 class FileBlocks(Blocks):

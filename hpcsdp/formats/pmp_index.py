@@ -18,7 +18,7 @@ from hpcsdp.formats.streams import Stream, SyntaxFault, extension
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.pmp import BlockShape, limits
 from hpcsdp.pmp.numbers import column, located
-from hpcsdp.pmp.program import Progress
+from hpcsdp.pmp.source import Progress
 
 MODULES = {".json": "pmp_json", ".xml": "pmp_xml", ".m": "pmp_mathematica"}
 

@@ -12,8 +12,8 @@ from hpcsdp.formats.pmp_index import MODULES
 from hpcsdp.formats.streams import COMPRESSIONS, extension, starts_with
 from hpcsdp.mp import round_precision
 from hpcsdp.parallel.comm import Comm
-from hpcsdp.pmp import Problem, Program
-from hpcsdp.pmp.program import Progress
+from hpcsdp.pmp import Problem, ProblemSource
+from hpcsdp.pmp.source import Progress
 
 FORMATS = ("sdp", "zip", "hdf5", "json", "xml")
 _HDF5 = (".h5", ".hdf5")
@@ -25,7 +25,7 @@ def load(
     *,
     progress: Progress | None = None,
     max_num_poles: int | None = None,
-) -> Program:
+) -> ProblemSource:
     """Open a problem: a Problem for JSON, XML, Mathematica and nsv, otherwise its sampled blocks.
 
     Only the objective and the shapes are kept; blocks are read when they are sampled. Collective.
@@ -33,7 +33,7 @@ def load(
     if not os.fspath(path):
         raise InputError("the name of the problem file is empty")
     name, comm = Path(path), comm or Comm()
-    program: Program | None = None
+    program: ProblemSource | None = None
     with comm.shared_errors():
         if not os.path.exists(name):
             raise InputError(f"{name}: there is no such file or directory")
@@ -46,7 +46,7 @@ def load(
     return program
 
 
-def _load_sampled(path: Path) -> Program:
+def _load_sampled(path: Path) -> ProblemSource:
     if path.is_file() and (extension(path) in _HDF5 or starts_with(path, HDF5_MARK)):
         from hpcsdp.formats.sdp_hdf5 import SdpFile
 
@@ -74,7 +74,7 @@ def format_of(path: str | os.PathLike[str], format: str | None = None) -> str:
 
 
 def save(
-    program: Program,
+    program: ProblemSource,
     path: str | os.PathLike[str],
     precision: int,
     comm: Comm | None = None,

@@ -14,14 +14,14 @@ from hpcsdp.formats.json_text import fields, integer, read_json
 from hpcsdp.formats.pmp_info import info_entries, sampling_from
 from hpcsdp.formats.sdp_binary import read_binary
 from hpcsdp.mp import Matrix, Real, decimal_digits
-from hpcsdp.pmp import BlockShape, Program, Sampling, SdpBlock, limits
+from hpcsdp.pmp import BlockShape, ProblemSource, Sampling, SdpBlock, limits
 from hpcsdp.pmp.normalization import pivot
 from hpcsdp.pmp.numbers import as_list, column, scalar, significant_digits
 
 BLOCK_KEYS = ("bilinear_bases_even", "bilinear_bases_odd", "c", "B")
 
 
-class SdpDirectory(Program):
+class SdpDirectory(ProblemSource):
     """Only the small files are read at first. A block's data is read by the rank that owns it."""
 
     def __init__(self, path: Path) -> None:

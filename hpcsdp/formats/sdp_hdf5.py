@@ -14,14 +14,14 @@ from hpcsdp.formats.store import Blocks, Stored, write_store
 from hpcsdp.formats.streams import COMPRESSIONS
 from hpcsdp.mp import Batch, Matrix, Real, decimal_digits, words_of
 from hpcsdp.parallel.comm import Comm
-from hpcsdp.pmp import BlockShape, DampedRational, Program, Sampling, SdpBlock, limits
+from hpcsdp.pmp import BlockShape, DampedRational, ProblemSource, Sampling, SdpBlock, limits
 from hpcsdp.pmp.numbers import located
 
 _KIND = "problem"
 _SAMPLING_KEYS = ("samples", "prefactor", "reduced_prefactor")
 
 
-class SdpFile(Program):
+class SdpFile(ProblemSource):
     def __init__(self, path: Path) -> None:
         if path.suffix.lower() in COMPRESSIONS:
             raise InputError(f"{path}: ranks read an HDF5 file in place, so decompress it first")
@@ -63,7 +63,7 @@ class SdpFile(Program):
         return [self._stored.blocks(name, [index])[0].at(precision) for name in names]
 
 
-def write_hdf5(program: Program, path: Path, precision: int, comm: Comm) -> None:
+def write_hdf5(program: ProblemSource, path: Path, precision: int, comm: Comm) -> None:
     """`path` is new, and its folder is for scratch files, where blocks wait for the rest. Collective."""
     names = (*BLOCK_KEYS, *(_SAMPLING_KEYS if program.has_samplings else ()))
     scratch = {name: path.with_name(f"{name}_{comm.rank}") for name in names}

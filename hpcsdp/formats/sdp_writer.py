@@ -14,11 +14,11 @@ from hpcsdp.formats.sdp_binary import binary_block
 from hpcsdp.formats.sdp_directory import BLOCK_KEYS
 from hpcsdp.mp import Matrix, decimal, decimal_digits
 from hpcsdp.parallel.comm import Comm
-from hpcsdp.pmp import Program, SdpBlock
+from hpcsdp.pmp import ProblemSource, SdpBlock
 
 
 def write_sdp(
-    program: Program, path: Path, precision: int, comm: Comm, *, binary: bool, archive: bool
+    program: ProblemSource, path: Path, precision: int, comm: Comm, *, binary: bool, archive: bool
 ) -> None:
     """`path` is new, and its folder is for scratch files. Collective."""
     folder, suffix = path.parent / "files" if archive else path, "bin" if binary else "json"
@@ -60,7 +60,7 @@ def _json_block(block: SdpBlock) -> Iterator[str]:
     yield "\n}\n"
 
 
-def _write_common(program: Program, folder: Path, scratch: Path, precision: int) -> list[str]:
+def _write_common(program: ProblemSource, folder: Path, scratch: Path, precision: int) -> list[str]:
     """The files that belong to no block, and their names in SDPB's order."""
     constant, b, normalization = program.objectives(precision)
     count, names = len(program.shapes), ["control.json", "objectives.json"]

@@ -21,7 +21,7 @@ from hpcsdp.navigator.derivatives import Derivatives
 from hpcsdp.navigator.families import Family, Values
 from hpcsdp.navigator.watch import Watch, estimate
 from hpcsdp.parallel.comm import Comm
-from hpcsdp.pmp import Program, Sdp
+from hpcsdp.pmp import ProblemSource, Sdp
 from hpcsdp.solver import Observer, Result, Settings, Snapshot, TerminateReason, driver
 from hpcsdp.solver.adaptive.precision import PrecisionExhausted
 
@@ -91,7 +91,7 @@ class Evaluator:
         table = tuple(map(tuple, derivatives.hessian(solver.response))) if hessian else None
         return Call(point, *estimate(solver), tuple(derivatives.gradient()), table)
 
-    def _solve(self, problem: Program, point: Values, watch: Watch) -> Result:
+    def _solve(self, problem: ProblemSource, point: Values, watch: Watch) -> Result:
         """A rough solve is tried at the family's own precision, unless one is set or that has run out."""
         if watch.accuracy and self._precision and self.settings.precision == "auto":
             try:
@@ -100,7 +100,7 @@ class Evaluator:
                 self._precision = None
         return self._run(problem, point, self.settings, watch)
 
-    def _run(self, problem: Program, point: Values, settings: Settings, watch: Watch) -> Result:
+    def _run(self, problem: ProblemSource, point: Values, settings: Settings, watch: Watch) -> Result:
         with ExitStack() as stack:
             observers, saving = [watch, *self.observers], None
             if self.checkpoints:

@@ -14,7 +14,7 @@ from hpcsdp.analysis.sensitivity import Data
 from hpcsdp.cft.equations import fraction
 from hpcsdp.errors import InputError
 from hpcsdp.mp import Matrix, Real, context, real
-from hpcsdp.pmp import Program
+from hpcsdp.pmp import ProblemSource
 from hpcsdp.pmp.numbers import Number, as_list
 
 Values: TypeAlias = tuple[Fraction, ...]
@@ -42,7 +42,7 @@ class Family(ABC):
         return tuple(map(fraction, point))
 
     @abstractmethod
-    def problem(self, point: Values) -> Program | None:
+    def problem(self, point: Values) -> ProblemSource | None:
         """None where the point is allowed with no finite value. Not collective."""
 
     @abstractmethod
@@ -70,7 +70,7 @@ class FunctionFamily(Family):
     """A user's function, which takes one gmpy2 number for each parameter and returns a problem."""
 
     def __init__(
-        self, function: Callable[..., Program | None], parameters: Sequence[str] | None = None
+        self, function: Callable[..., ProblemSource | None], parameters: Sequence[str] | None = None
     ) -> None:
         self.function = function
         self.parameters = _argument_names(function) if parameters is None else tuple(parameters)
@@ -79,10 +79,10 @@ class FunctionFamily(Family):
                 "the function needs parameters with distinct names: state them with `parameters`."
             )
 
-    def problem(self, point: Values) -> Program | None:
+    def problem(self, point: Values) -> ProblemSource | None:
         with context(_ARGUMENT_BITS):
             problem = self.function(*(real(value, _ARGUMENT_BITS) for value in point))
-        if problem is not None and not isinstance(problem, Program):
+        if problem is not None and not isinstance(problem, ProblemSource):
             raise InputError(f"the function must return a Problem, not {type(problem).__name__}.")
         return problem
 

@@ -18,7 +18,7 @@ from hpcsdp.outer_limits.series import EPSILON, INFINITY, Series
 from hpcsdp.outer_limits.state import State
 from hpcsdp.outer_limits.transform import Transform, spans
 from hpcsdp.parallel.comm import Comm
-from hpcsdp.pmp import Problem, Program
+from hpcsdp.pmp import Problem, ProblemSource
 from hpcsdp.pmp.numbers import Number, located
 
 # The functions and the transform have so many bits more than the solver.
@@ -37,7 +37,7 @@ def solve(
     points_name: str = "points",
 ) -> OuterResult:
     """Solve a polynomial matrix program or a FunctionSource. Collective."""
-    if isinstance(source, Program) and not isinstance(source, Problem):
+    if isinstance(source, ProblemSource) and not isinstance(source, Problem):
         raise InputError(
             "Outer Limits cannot choose points in a sampled problem. Give the one it was made from."
         )

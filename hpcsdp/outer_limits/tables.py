@@ -24,10 +24,10 @@ from hpcsdp.outer_limits.functions import Functions, functions_of
 from hpcsdp.outer_limits.series import Series
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.parallel.placement import place
-from hpcsdp.pmp import Problem, Program
+from hpcsdp.pmp import Problem, ProblemSource
 from hpcsdp.pmp.normalization import pivot
 from hpcsdp.pmp.numbers import column, located, scalar, significant_digits, texts
-from hpcsdp.pmp.program import Progress
+from hpcsdp.pmp.source import Progress
 
 # Shorter numbers than this were typed, and are exact.
 _ROUNDED_DIGITS = 10
@@ -59,7 +59,7 @@ class FunctionsFile:
 
 def load_source(
     path: str | os.PathLike[str], comm: Comm, progress: Progress | None = None
-) -> FunctionsFile | Program:
+) -> FunctionsFile | ProblemSource:
     """A file of functions or of polynomials, whichever it is. Collective."""
     with comm.shared_errors():
         tabulated = comm.is_root and holds_functions(path)
@@ -127,7 +127,7 @@ def save_functions(
     have coefficients, up to eight times the last sample point.
     """
     comm, precision = comm or Comm(), round_precision(precision)
-    if isinstance(source, Program) and not isinstance(source, Problem):
+    if isinstance(source, ProblemSource) and not isinstance(source, Problem):
         raise InputError(
             f"{path}: a sampled problem has no functions. Convert the problem that it was made from"
         )

@@ -4,9 +4,9 @@ from hpcsdp.pmp.block import PolynomialMatrix
 from hpcsdp.pmp.normalization import z_from_y
 from hpcsdp.pmp.prefactor import DampedRational
 from hpcsdp.pmp.problem import LazyBlocks, Problem
-from hpcsdp.pmp.program import Program
 from hpcsdp.pmp.sampling import Sampling
 from hpcsdp.pmp.sdp import BlockShape, Sdp, SdpBlock, Source
+from hpcsdp.pmp.source import ProblemSource
 
 __all__ = [
     "BlockShape",
@@ -14,7 +14,7 @@ __all__ = [
     "LazyBlocks",
     "PolynomialMatrix",
     "Problem",
-    "Program",
+    "ProblemSource",
     "Sampling",
     "Sdp",
     "SdpBlock",

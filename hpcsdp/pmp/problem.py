@@ -13,9 +13,9 @@ from hpcsdp.pmp import limits
 from hpcsdp.pmp.block import PolynomialMatrix
 from hpcsdp.pmp.normalization import Elimination, pivot
 from hpcsdp.pmp.numbers import Number, Numbers, as_list, column, located
-from hpcsdp.pmp.program import Program
 from hpcsdp.pmp.sampling import Sampling, sample, sampling_of
 from hpcsdp.pmp.sdp import BlockShape, SdpBlock
+from hpcsdp.pmp.source import ProblemSource
 
 
 class Blocks(ABC):
@@ -64,7 +64,7 @@ class _StatedBlocks(Blocks):
         return max(block.digits for block in self.blocks)
 
 
-class Problem(Program):
+class Problem(ProblemSource):
     """Maximise objective·z with normalization·z = 1 and, in each block, Σ z_i·W_i(x) ⪰ 0 for all x ≥ 0.
 
     With no normalization, z_0 = 1. A block is a PolynomialMatrix or just its nested list of polynomials.

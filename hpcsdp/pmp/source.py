@@ -16,7 +16,7 @@ T = TypeVar("T")
 Progress: TypeAlias = Callable[[str, int, int], None]
 
 
-class Program(ABC):
+class ProblemSource(ABC):
     """A source whose shape is known at once, and whose blocks are made one at a time, where needed."""
 
     shapes: Sequence[BlockShape]
