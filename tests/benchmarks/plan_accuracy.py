@@ -22,7 +22,7 @@ MPIRUN = shutil.which("mpirun", path=os.pathsep.join([str(Path(sys.executable).p
 SHAPE = Path(__file__).parents[2] / "hpcsdp/examples/ising_43_shape.yaml"
 FLAGS = {
     "adaptive": ["--maxIterations=8"],
-    "classic": ["--maxIterations=3", "--method=classic", "--precision=448"],
+    "classic": ["--maxIterations=8", "--method=classic", "--precision=448"],
 }
 
 

@@ -62,9 +62,9 @@ class Bench:
         outputs = ["-o", tempfile.mkdtemp(dir=self.scratch), "--noFinalCheckpoint"]
         return timed([*launcher, *HPCSDP, "solve", path, *outputs, *flags], cores, {"HPCSDP_KERNEL": kernel})
 
-    def _classic(self, case, kernel, cores=None):
+    def _classic(self, case, kernel):
         flags = ["--method=classic", *FLAGS[case], self.few(case)]
-        return self.hpcsdp(self.xml(case), kernel, flags, cores)
+        return self.hpcsdp(self.xml(case), kernel, flags)
 
 
 def require(condition, message):
@@ -103,15 +103,18 @@ def two_ranks(bench, kernel):
     pair = tuple(bench.options.cores[:2])
     if len(pair) < 2:
         sys.exit("two-ranks needs two cores.")
-    bench.xml(L19)
-    with ThreadPoolExecutor(2) as pool:
-        apart = [
-            run.per_iteration for run in pool.map(lambda core: bench.classic(L19, kernel, (core,)), pair)
-        ]
-    together = bench.classic(L19, kernel, pair).per_iteration
-    yield f"{L19}: an iteration, two one-rank runs side by side", "s", None, statistics.mean(apart)
+    flags = ["--method=classic", *FLAGS[L19], f"--maxIterations={bench.options.iterations or 8}"]
+    solve = functools.partial(bench.hpcsdp, bench.xml(L19), kernel, flags)
+    rounds = []
+    for _ in range(5):  # in turn, since a shared machine's speed drifts
+        with ThreadPoolExecutor(2) as pool:
+            apart = [run.per_iteration for run in pool.map(solve, [(core,) for core in pair])]
+        rounds.append((statistics.harmonic_mean(apart), solve(pair).per_iteration))
+    apart, together = (statistics.mean(times) for times in zip(*rounds, strict=True))
+    shares = ", ".join(f"{50 * one / two:.0f}" for one, two in rounds)
+    yield f"{L19}: an iteration, two one-rank runs side by side", "s", None, apart
     yield f"{L19}: an iteration, two ranks", "s", None, together
-    yield f"{L19}: two ranks' share of that throughput", "%", None, 100 / together / sum(1 / t for t in apart)
+    yield f"{L19}: two ranks' share of that throughput (rounds: {shares})", "%", None, 50 * apart / together
 
 
 def start_up(bench, kernel):
