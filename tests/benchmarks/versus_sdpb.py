@@ -49,9 +49,9 @@ class Bench:
                 shutil.copyfileobj(packed, out)
         return path
 
-    def _sdpb(self, case, whole=False):
+    def _sdpb(self, case, *limits):
         command = ["sdpb", "-s", self.xml(case), "--maxThreads=1", "--noFinalCheckpoint", *FLAGS[case]]
-        return timed(command + ([] if whole else [self.few(case)]), self.options.cores[:1])
+        return timed([*command, *limits], self.options.cores[:1])
 
     def few(self, case):
         return f"--maxIterations={self.options.iterations or ITERATIONS[case]}"
@@ -73,7 +73,7 @@ def require(condition, message):
 
 
 def iteration(case, bench, kernel):
-    theirs, ours = bench.sdpb(case), bench.classic(case, kernel)
+    theirs, ours = bench.sdpb(case, bench.few(case)), bench.classic(case, kernel)
     a, b = (Decimal(run.value("primalObjective")) for run in (theirs, ours))
     # SDPB 1.0 keeps an odd block for constant polynomials, which changes the iterates a little.
     require(len(theirs.rows) == len(ours.rows) and a * b > 0, f"primalObjective {a} and {b}")
@@ -82,7 +82,7 @@ def iteration(case, bench, kernel):
 
 
 def answer(case, bench, kernel):
-    ours, theirs = bench.hpcsdp(bench.xml(case), kernel), bench.sdpb(case, whole=True)
+    ours, theirs = bench.hpcsdp(bench.xml(case), kernel), bench.sdpb(case)
     require(ours.reason == theirs.reason, f"'{theirs.reason}' and '{ours.reason}'")
     if "optimal" in ours.reason:
         a, b = (Decimal(run.value("dualObjective")) for run in (theirs, ours))
@@ -92,11 +92,17 @@ def answer(case, bench, kernel):
 
 
 def memory(bench, kernel):
-    theirs, ours = bench.sdpb(L19), bench.classic(L19, kernel)
+    theirs, ours = bench.sdpb(L19, bench.few(L19)), bench.classic(L19, kernel)
     yield f"{L19}: peak memory, classic", "MiB", theirs.peak, ours.peak
     adaptive = bench.hpcsdp(bench.xml(L19), kernel, ["--precision=448", bench.few(L19)])
     yield f"{L19}: peak memory, adaptive, {len(adaptive.rows)} iterations", "MiB", theirs.peak, adaptive.peak
-    yield f"{L19}: start, read and sample", "s", theirs.ready, ours.ready
+
+
+def reading(bench, kernel):
+    # SDPB holds its header back until the first row, so take its own clock off a run with no iteration.
+    theirs = bench.sdpb(L19, "--maxIterations=0")
+    solving = float(re.search(r"Solver runtime\s*: (\S+)s wall", theirs.output)[1])
+    yield f"{L19}: start, read and sample", "s", theirs.wall - solving, bench.classic(L19, kernel).ready
 
 
 def two_ranks(bench, kernel):
@@ -131,6 +137,7 @@ MEASURES = {
     "answer-cT": functools.partial(answer, CT),
     "answer-L11": functools.partial(answer, L11),
     "memory": memory,
+    "reading": reading,
     "two-ranks": two_ranks,
     "start-up": start_up,
 }
