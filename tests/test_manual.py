@@ -15,10 +15,8 @@ import pytest
 from launching import launch, on_ranks
 
 ROOT = Path(__file__).parents[1]
-PAGES = [
-    "README.md",
-    *(f"docs/{name}.md" for name in ("tutorial", "python", "models", "navigator", "outer-limits", "verify")),
-]
+TOPICS = "tutorial", "python", "models", "navigator", "outer-limits", "spectra", "verify"
+PAGES = ["README.md", *(f"docs/{name}.md" for name in TOPICS)]
 BLOCK = re.compile(
     r"^(?P<notes>(?:<!--.*-->\n+)*)"
     r"(?:```(?P<language>\w*)\n(?P<fenced>(?s:.*?))^```|(?P<indented>(?: {4}.*\n)+))",
