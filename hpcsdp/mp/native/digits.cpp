@@ -45,32 +45,38 @@ VECTORISED void append_pairs(Word* panel, Int plane, Range range, int digits) {
 // The instructions of IFMA are unsigned, so they multiply a′ = a + 1 and b′ = b + 1, and
 // Σ a·b = Σ a′·b′ − Σ (a′ − 1/2) − Σ (b′ − 1/2). These are such sums for the rows of a panel, as
 // [place][row].
+template <int WIDTH>
+inline __attribute__((always_inline)) void sum_rows(Int* sums, const Word* panel, Int depth, Range range,
+                                                    int digits) {
+    typedef Word Row __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+    constexpr int LOW_BITS = 27, REST = UNSIGNED_RADIX + 1 - LOW_BITS;
+    const Row* digit = reinterpret_cast<const Row*>(panel);
+    Row* out = reinterpret_cast<Row*>(sums);
+    const Word count = range.end - range.begin;
+    out[0] = Row{} - (count >> 3), out[1] = Row{} - ((count & 7) << (UNSIGNED_RADIX - 3));
+    for (int d = 0; d < digits; ++d, digit += depth) {
+        Row high{}, low{};
+        for (Int k = range.begin; k < range.end; ++k)
+            high += digit[k] >> LOW_BITS, low += digit[k] & ((1 << LOW_BITS) - 1);
+        out[d] += high >> REST;
+        out[d + 1] += ((high & ((1 << REST) - 1)) << (LOW_BITS - 1)) + (low >> 1);
+        out[d + 2] = (low & 1) << (UNSIGNED_RADIX - 1);
+    }
+}
+VECTORISED void sum_rows(Int* sums, const Word* panel, int width, Int depth, Range range, int digits) {
+    if (width == TILE_ROWS) sum_rows<TILE_ROWS>(sums, panel, depth, range, digits);
+    else sum_rows<MOST_LANES>(sums, panel, depth, range, digits);
+}
+
 struct BiasSums {
     Range range{0, 0};
-    std::vector<Int> sums;
+    std::vector<Int> buffer;
+    Int* sums = nullptr;
 
     void cover(Range wanted, const Word* panel, int width, Int depth, int digits) {
         if (wanted.begin == range.begin && wanted.end == range.end) return;
-        constexpr int LOW_BITS = 27;
-        constexpr Word HALF = Word(1) << (UNSIGNED_RADIX - 1);
-        range = wanted;
-        sums.assign((digits + 2) * width, 0);
-        for (int d = 0; d < digits; ++d) {
-            Word high[8] = {}, low[8] = {};
-            for (Int k = range.begin; k < range.end; ++k)
-                for (int part = 0; part < width; part += 4)
-                    for (int row = part; row < part + 4; ++row) {
-                        const Word digit = panel[(d * depth + k) * width + row];
-                        high[row] += digit >> LOW_BITS, low[row] += digit & ((1 << LOW_BITS) - 1);
-                    }
-            for (int row = 0; row < width; ++row) {
-                __int128 sum = (__int128(high[row]) << LOW_BITS) + low[row];
-                if (d == 0) sum -= __int128(range.end - range.begin) * (HALF / 2);
-                sums[d * width + row] += Int(sum >> (UNSIGNED_RADIX + 1));
-                sums[(d + 1) * width + row] += Int(Word(sum >> 1) & (2 * HALF - 1));
-                sums[(d + 2) * width + row] += Int((Word(sum) & 1) * HALF);
-            }
-        }
+        range = wanted, sums = room(buffer, (digits + 2) * width);
+        sum_rows(sums, panel, width, depth, range, digits);
     }
 };
 
@@ -153,7 +159,7 @@ void multiply(const Product& task, const DigitKernel& kernel, int digits) {
                 if constexpr (!SIGNED) {
                     a_sums.cover(both, a, TILE_ROWS, depth, digits);
                     b_sums[panel].cover(both, b + panel * panel_size, lanes, depth, digits);
-                    remove_bias(out, a_sums.sums.data(), b_sums[panel].sums.data(), digits + 2);
+                    remove_bias(out, a_sums.sums, b_sums[panel].sums, digits + 2);
                 }
             }
         }

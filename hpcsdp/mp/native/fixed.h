@@ -14,11 +14,18 @@
 
 namespace mp {
 
+// The vector routines read a number from its top down, which defeats the CPU's own prefetching.
+inline void prefetch(const Word* x, int limbs) { __builtin_prefetch(x), __builtin_prefetch(x + limbs); }
+
 class Collector {
 public:
     explicit Collector(int limbs) { bunch_.limbs = limbs, bunch_.count = 0; }
     int count() const { return bunch_.count; }
-    void push(Word* x, Int shift) { bunch_.numbers[bunch_.count] = x, bunch_.shifts[bunch_.count++] = shift; }
+    int limbs() const { return bunch_.limbs; }
+    void push(Word* x, Int shift) {
+        prefetch(x, bunch_.limbs);
+        bunch_.numbers[bunch_.count] = x, bunch_.shifts[bunch_.count++] = shift;
+    }
 
     // Pass the bunch on, with its last vector filled up, and start another.
     template <class Use>
@@ -74,6 +81,7 @@ public:
     Adder(int limbs, bool subtract, Int shift = 0) : out_(limbs), subtract_(subtract), shift_(shift) {}
     void push(Word* out, const Word* a, const Word* b) {
         if (out_.count() == BUNCH) finish();
+        prefetch(a, out_.limbs()), prefetch(b, out_.limbs());
         a_[out_.count()] = a, b_[out_.count()] = b, out_.push(out, 0);
     }
     void finish() {

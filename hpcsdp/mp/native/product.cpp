@@ -42,7 +42,7 @@ public:
         const double digits = digits_for(bits, kernel.digits.radix), primes = Moduli::count_for(bits, depth_);
         const double inputs = double((m_ + n_) * depth_), outputs = double(m_ * n_);
         const bool is_signed = kernel.digits.radix == SIGNED_RADIX;
-        const double term = is_signed ? 0.11 * digits * (1 + digits / 4) : 0.075 * digits * (1 + digits / 4);
+        const double term = is_signed ? 0.11 * digits * (1 + digits / 4) : 0.031 * digits * digits;
         const double by_digits = entries_ * terms_ * term + digits * (inputs + 1.5 * entries_);
         const double by_residues = primes * (0.05 * outputs * double(depth_) + 300) +
                                    (inputs + 1.5 * outputs) * primes * (0.8 + 0.028 * primes);
