@@ -46,13 +46,18 @@ def yaml_root(path: str) -> Any:
     """The document as nodes that hold text and know their lines, or None if empty. Tags construct nothing."""
     import yaml
 
+    text = read_text(path)
     try:
-        root = yaml.compose(read_text(path), Loader=yaml.SafeLoader)
+        loader = yaml.SafeLoader(text)
+        root = loader.get_single_node()
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
     except (yaml.YAMLError, RecursionError):
         raise InputError(f"{path}: not valid YAML: it holds control characters or nests too deep.") from None
+    except (ValueError, OverflowError):  # the scanner's own int() and chr()
+        place = f"{path}, line {loader.line + 1}"
+        raise InputError(f"{place}: not valid YAML: a version or an escape is out of range.") from None
     return None if root is None or root.tag.endswith(":null") else root
 
 
