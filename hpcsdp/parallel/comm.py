@@ -21,8 +21,9 @@ _PIECE = 1 << 30
 # Most shared objects fit in this many bytes, and then take one collective call.
 _INLINE = 1024
 _SPIN_SECONDS = 2e-4
-# A message moves only while its ranks are inside MPI, so for a long one they sleep in short naps.
-_BULKY = 1 << 20
+# A message moves only while its ranks are inside MPI. So they stay awake for as long as a slow link would
+# take, and then sleep in short naps if it is bulky.
+_SLOW_BYTES_PER_SECOND, _BULKY = 2e8, 1 << 20
 _NAP, _BULKY_NAP = 2e-3, 2e-5
 
 
@@ -42,10 +43,11 @@ class Comm:
     def wait(self, *requests: Any, size: int = 0) -> None:
         """Finish requests for `size` bytes. A long wait sleeps, and leaves a shared core to those at work."""
         start, nap = time.perf_counter(), _BULKY_NAP if size > _BULKY else _NAP
+        awake = _SPIN_SECONDS + size / _SLOW_BYTES_PER_SECOND
         for request in requests:
             while not request.Test():
                 elapsed = time.perf_counter() - start
-                if elapsed < _SPIN_SECONDS:
+                if elapsed < awake:
                     os.sched_yield()
                 else:
                     time.sleep(min(elapsed / 20, nap))
