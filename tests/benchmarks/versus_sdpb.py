@@ -31,13 +31,14 @@ FEASIBILITY = """--precision=448 --findPrimalFeasible --findDualFeasible --detec
     --choleskyStabilizeThreshold=1e-40""".split()
 FLAGS = {L11: FEASIBILITY, L19: FEASIBILITY, CT: ["--precision=512", "--dualityGapThreshold=1e-30"]}
 ITERATIONS = {L11: 4, L19: 3}
+ROUNDS = {L11: 5, L19: 2}
 
 
 class Bench:
-    def __init__(self, options, scratch):
-        self.options, self.scratch = options, scratch
+    def __init__(self, options, kernels, scratch):
+        self.options, self.kernels, self.scratch = options, kernels, scratch
         self.sdpb = functools.cache(self._sdpb)
-        self.classic = functools.cache(self._classic)
+        self.rounds = functools.cache(self._rounds)
 
     def xml(self, case):
         path = self.scratch / f"{case}.xml"
@@ -62,9 +63,16 @@ class Bench:
         outputs = ["-o", tempfile.mkdtemp(dir=self.scratch), "--noFinalCheckpoint"]
         return timed([*launcher, *HPCSDP, "solve", path, *outputs, *flags], cores, {"HPCSDP_KERNEL": kernel})
 
-    def _classic(self, case, kernel):
-        flags = ["--method=classic", *FLAGS[case], self.few(case)]
-        return self.hpcsdp(self.xml(case), kernel, flags)
+    def _rounds(self, case):
+        """A few classic iterations by SDPB and each kernel, in turn since a shared machine drifts."""
+        path, flags = self.xml(case), ["--method=classic", *FLAGS[case], self.few(case)]
+        return [
+            (
+                self._sdpb(case, self.few(case)),
+                {name: self.hpcsdp(path, name, flags) for name in self.kernels},
+            )
+            for _ in range(ROUNDS[case])
+        ]
 
 
 def require(condition, message):
@@ -73,12 +81,14 @@ def require(condition, message):
 
 
 def iteration(case, bench, kernel):
-    theirs, ours = bench.sdpb(case, bench.few(case)), bench.classic(case, kernel)
-    a, b = (Decimal(run.value("primalObjective")) for run in (theirs, ours))
-    # SDPB 1.0 keeps an odd block for constant polynomials, which changes the iterates a little.
-    require(len(theirs.rows) == len(ours.rows) and a * b > 0, f"primalObjective {a} and {b}")
-    what = f"{case}: an iteration, classic, mean of 2 to {len(ours.rows)}"
-    yield what, "s", theirs.per_iteration, ours.per_iteration
+    rounds = [(theirs, ours[kernel]) for theirs, ours in bench.rounds(case)]
+    for theirs, ours in rounds:
+        a, b = (Decimal(run.value("primalObjective")) for run in (theirs, ours))
+        # SDPB 1.0 keeps an odd block for constant polynomials, which changes the iterates a little.
+        require(len(theirs.rows) == len(ours.rows) and a * b > 0, f"primalObjective {a} and {b}")
+    ratios = ", ".join(f"{theirs.per_iteration / ours.per_iteration:.1f}" for theirs, ours in rounds)
+    times = (statistics.mean(run.per_iteration for run in runs) for runs in zip(*rounds, strict=True))
+    yield f"{case}: an iteration, classic, mean of 2 to {len(ours.rows)} (rounds: {ratios})", "s", *times
 
 
 def answer(case, bench, kernel):
@@ -92,8 +102,8 @@ def answer(case, bench, kernel):
 
 
 def memory(bench, kernel):
-    theirs, ours = bench.sdpb(L19, bench.few(L19)), bench.classic(L19, kernel)
-    yield f"{L19}: peak memory, classic", "MiB", theirs.peak, ours.peak
+    theirs, ours = bench.rounds(L19)[0]
+    yield f"{L19}: peak memory, classic", "MiB", theirs.peak, ours[kernel].peak
     adaptive = bench.hpcsdp(bench.xml(L19), kernel, ["--precision=448", bench.few(L19)])
     yield f"{L19}: peak memory, adaptive, {len(adaptive.rows)} iterations", "MiB", theirs.peak, adaptive.peak
 
@@ -102,7 +112,8 @@ def reading(bench, kernel):
     # SDPB holds its header back until the first row, so take its own clock off a run with no iteration.
     theirs = bench.sdpb(L19, "--maxIterations=0")
     solving = float(re.search(r"Solver runtime\s*: (\S+)s wall", theirs.output)[1])
-    yield f"{L19}: start, read and sample", "s", theirs.wall - solving, bench.classic(L19, kernel).ready
+    ours = bench.rounds(L19)[-1][1][kernel]
+    yield f"{L19}: start, read and sample", "s", theirs.wall - solving, ours.ready
 
 
 def two_ranks(bench, kernel):
@@ -112,7 +123,7 @@ def two_ranks(bench, kernel):
     flags = ["--method=classic", *FLAGS[L19], f"--maxIterations={bench.options.iterations or 8}"]
     solve = functools.partial(bench.hpcsdp, bench.xml(L19), kernel, flags)
     rounds = []
-    for _ in range(5):  # in turn, since a shared machine's speed drifts
+    for _ in range(5):
         with ThreadPoolExecutor(2) as pool:
             apart = [run.per_iteration for run in pool.map(solve, [(core,) for core in pair])]
         rounds.append((statistics.harmonic_mean(apart), solve(pair).per_iteration))
@@ -177,7 +188,7 @@ def main():
     print(f"load    {os.getloadavg()[0]:.1f} at the start\n")
     print("| Measure | Kernel | SDPB 1.0 | hpcsdp | SDPB / hpcsdp |\n|---|---|---|---|---|", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(options, Path(scratch))
+        bench = Bench(options, kernels, Path(scratch))
         for name in options.measures:
             for kernel in kernels:
                 for what, unit, theirs, ours in MEASURES[name](bench, kernel):
