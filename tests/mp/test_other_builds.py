@@ -72,4 +72,6 @@ def test_under_the_sanitizers(tmp_path):
 def test_on_a_cpu_without_avx():
     if platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"):
         pytest.skip("needs qemu-x86_64")
+    if os.environ.get("OPENBLAS_CORETYPE"):
+        pytest.skip("OPENBLAS_CORETYPE forces instructions on numpy that the emulated CPU may lack")
     kernel_tests(ROOT, "qemu-x86_64", "-cpu", "Nehalem", selection="test_random_shapes or test_gram_tiles")
