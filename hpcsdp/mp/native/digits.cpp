@@ -53,6 +53,7 @@ inline __attribute__((always_inline)) void sum_rows(Int* sums, const Word* panel
     const Row* digit = reinterpret_cast<const Row*>(panel);
     Row* out = reinterpret_cast<Row*>(sums);
     const Word count = range.end - range.begin;
+    // The halves that come off, split over two places so that no length overflows.
     out[0] = Row{} - (count >> 3), out[1] = Row{} - ((count & 7) << (UNSIGNED_RADIX - 3));
     for (int d = 0; d < digits; ++d, digit += depth) {
         Row high{}, low{};
@@ -70,13 +71,12 @@ VECTORISED void sum_rows(Int* sums, const Word* panel, int width, Int depth, Ran
 
 struct BiasSums {
     Range range{0, 0};
-    std::vector<Int> buffer;
-    Int* sums = nullptr;
+    std::vector<Int> sums;
 
     void cover(Range wanted, const Word* panel, int width, Int depth, int digits) {
         if (wanted.begin == range.begin && wanted.end == range.end) return;
-        range = wanted, sums = room(buffer, (digits + 2) * width);
-        sum_rows(sums, panel, width, depth, range, digits);
+        range = wanted, sums.resize((digits + 2) * width);
+        sum_rows(sums.data(), panel, width, depth, range, digits);
     }
 };
 
@@ -159,7 +159,7 @@ void multiply(const Product& task, const DigitKernel& kernel, int digits) {
                 if constexpr (!SIGNED) {
                     a_sums.cover(both, a, TILE_ROWS, depth, digits);
                     b_sums[panel].cover(both, b + panel * panel_size, lanes, depth, digits);
-                    remove_bias(out, a_sums.sums, b_sums[panel].sums, digits + 2);
+                    remove_bias(out, a_sums.sums.data(), b_sums[panel].sums.data(), digits + 2);
                 }
             }
         }
