@@ -78,8 +78,7 @@ def missing_spins(crossing: Crossing) -> dict[str, list[int]]:
     if resolution is None or cut.fixed_spins or crossing.model.family:
         return {}
     # A functional from a lower Λ needs only the spins of that one.
-    is_lower = (resolution.highest or cut.derivatives) < cut.derivatives - 1
-    usual = _thin_spins(resolution.highest if resolution.highest and is_lower else cut.derivatives)
+    usual = _thin_spins(resolution.lower_order(cut.derivatives) or cut.derivatives)
     return {
         name: [spin for spin in usual if vectors.sector.has_spin(spin) and spin not in vectors.spins]
         for name, vectors in crossing.sectors.items()

@@ -26,11 +26,13 @@ _WIDEST_SLOPE, _GRAIN = 60, 8
 
 
 def inheritance(
-    old: CrossingProblem, result: Result, new: CrossingProblem, failed: Sequence[Failure]
+    old: CrossingProblem, result: Result, new: CrossingProblem, failed: Sequence[Failure], rough: bool = False
 ) -> Inherited | None:
     """The last iterate of a `result` that is still positive where its functional `failed`. Collective.
 
     Later ones have settled on what the `new` problem forbids. None unless that has all the `old` blocks.
+    A `rough` solve regains a functional before it lowers μ. Its functional then stays well above 0 at the
+    spins that it has, and so seldom dips below between them.
     """
     index = {key: j for j, key in enumerate(zip(new.channels, new.shapes, strict=True))}
     places = [index.get(key, -1) for key in zip(old.channels, old.shapes, strict=True)]
@@ -49,7 +51,9 @@ def inheritance(
     with comm.shared_errors(), one_blas_thread():
         fresh = {index: _enveloping(new, index, z) for index in new.share(comm) if index not in kept.x}
     usable = {index: x * kept.mu for index, x in fresh.items() if x is not None}
-    return replace(kept, x={**kept.x, **usable}) if all(comm.allgather(len(usable) == len(fresh))) else None
+    if not all(comm.allgather(len(usable) == len(fresh))):
+        return None
+    return replace(kept, x={**kept.x, **usable}, repairs_first=rough)
 
 
 def _enveloping(problem: CrossingProblem, index: int, functional: Matrix) -> Matrix | None:

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from hpcsdp.cft.bounds import Bracket, bisect, gap_floor
+from hpcsdp.cft.checked import Checked
 from hpcsdp.cft.crossing.crossing import Crossing
 from hpcsdp.cft.crossing.ope import OpeBound
 from hpcsdp.cft.crossing.problem import CrossingProblem
-from hpcsdp.cft.refining import Checked, Refiner
+from hpcsdp.cft.refining import Refiner
 from hpcsdp.errors import NumericalError
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.solver import Observer, Result, Settings, Solver, StepReport, Verdict, WarmStarts, driver

@@ -18,6 +18,8 @@ from hpcsdp.navigator.families import Values
 _DIGITS = 40
 # A value may be off by this much of the difference that it is needed for.
 _SHARE = 0.1
+# A sign is sure with an error below this share of the value, which leaves room for that of the blocks.
+_SIGN_SHARE = 0.7
 # Near the ceiling, the size of a value is so many times its distance from that.
 _OUTSET_HEADROOM = 2.5
 
@@ -141,15 +143,25 @@ class Accuracy:
             return False
         if self.functional and not has_functional:
             return False
-        if error <= self.roughly:
-            return True
+        return error <= max(self.roughly, self.needed(value))
+
+    def needed(self, value: float) -> float:
+        """The largest error of a value that will do."""
         size = (
             (self.change or abs(value))
             if self.reference is None
             else max(self.change, abs(value - self.reference))
         )
         # The sign must be sure too, and the distance from the ceiling, which a search divides by.
-        return error <= min(_SHARE * min(size, abs(self.ceiling - value)), abs(value) / 4)
+        return min(_SHARE * min(size, abs(self.ceiling - value)), abs(value) / 4)
+
+
+@dataclass(frozen=True)
+class Sign(Accuracy):
+    """Only the sign is wanted. A rough functional is further from 0, and so fails at fewer omitted spins."""
+
+    def needed(self, value: float) -> float:
+        return _SIGN_SHARE * abs(value)
 
 
 @dataclass(frozen=True)

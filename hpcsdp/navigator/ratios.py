@@ -9,9 +9,9 @@ from fractions import Fraction
 from typing import Any
 
 from hpcsdp.cft import Crossing, Model
+from hpcsdp.cft.checked import Checked
 from hpcsdp.cft.crossing.omitted import Failure
 from hpcsdp.cft.model.model import evaluate
-from hpcsdp.cft.refining import Checked
 from hpcsdp.cft.verdicts import Judge
 from hpcsdp.errors import InputError
 from hpcsdp.navigator.families import Values

@@ -16,3 +16,4 @@ class Inherited:
     mu: Real
     x: Mapping[int, Matrix]
     Y: Mapping[int, tuple[Matrix, Matrix]]
+    repairs_first: bool = False  # whether to remove the dual residue before μ falls

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 from hpcsdp.cft import Crossing, Model, Truncation
+from hpcsdp.cft.checked import Checked
 from hpcsdp.cft.crossing.omitted import Failure
-from hpcsdp.cft.refining import Checked
 from hpcsdp.display import Summary
 from hpcsdp.errors import InputError
 from hpcsdp.mp import Matrix, Real, decimal

@@ -11,13 +11,13 @@ from typing import Any, TypeAlias
 from hpcsdp.cft import Crossing, Model, Operator, Truncation
 from hpcsdp.cft.blocks.truncation import spin_ranges
 from hpcsdp.cft.bounds import gap_floor
+from hpcsdp.cft.checked import Checked
 from hpcsdp.cft.crossing.omitted import Failure, warning
 from hpcsdp.cft.crossing.ope import OpeBound
 from hpcsdp.cft.crossing.precision import verdict_precision
 from hpcsdp.cft.crossing.problem import CrossingProblem
 from hpcsdp.cft.model.equations import text
 from hpcsdp.cft.model.free_check import vet
-from hpcsdp.cft.refining import Checked
 from hpcsdp.errors import InputError
 from hpcsdp.pmp.numbers import Number, as_list
 from hpcsdp.solver import Settings

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from hpcsdp.cft import Crossing
+from hpcsdp.cft.checked import Checked
 from hpcsdp.cft.checks import Build
 from hpcsdp.cft.crossing.problem import CrossingProblem
 from hpcsdp.cft.crossing.resolution import Resolution
 from hpcsdp.cft.ladder import ChannelWeights, labels_of
-from hpcsdp.cft.refining import Checked, Refiner
+from hpcsdp.cft.refining import Refiner
 from hpcsdp.solver import Result, Settings
 from hpcsdp.workflows.console import Console
 from hpcsdp.workflows.session import RunOptions, Session
@@ -80,5 +81,5 @@ def taken_up(crossing: Crossing, notes: Mapping[str, Any] | None) -> Resolution 
         return Resolution({name: vectors.spins for name, vectors in crossing.sectors.items()})
     resolution = Resolution.from_dict(notes["resolution"])
     # An exclusion by a lower Λ holds for its own point alone, and "allowed" would say nothing of this Λ.
-    is_padded = (resolution.highest or crossing.truncation.derivatives) < crossing.truncation.derivatives - 1
+    is_padded = resolution.lower_order(crossing.truncation.derivatives)
     return resolution if notes["setup"] == _setup(crossing) and not is_padded else None

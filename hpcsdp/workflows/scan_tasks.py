@@ -9,9 +9,9 @@ from typing import Any
 from hpcsdp.cft import Crossing, Model, Truncation
 from hpcsdp.cft.blocks.truncation import spin_ranges
 from hpcsdp.cft.bounds import gap_floor, starting_point
+from hpcsdp.cft.checked import Checked
 from hpcsdp.cft.grid import Values
 from hpcsdp.cft.model.equations import text
-from hpcsdp.cft.refining import Checked
 from hpcsdp.cft.scanning import Finding
 from hpcsdp.cft.verdicts import Judge
 from hpcsdp.mp import decimal

@@ -13,9 +13,10 @@ from typing import Any
 from hpcsdp.analysis.spectrum.operators import spectrum_of
 from hpcsdp.cft import Crossing, Model, Truncation
 from hpcsdp.cft.artefacts import flags_of
+from hpcsdp.cft.checked import Checked
 from hpcsdp.cft.crossing.ope import OpeBound
 from hpcsdp.cft.crossing.problem import CrossingProblem
-from hpcsdp.cft.refining import Checked, Refiner
+from hpcsdp.cft.refining import Refiner
 from hpcsdp.cft.verdicts import Judge
 from hpcsdp.errors import NumericalError
 from hpcsdp.extremal import Exchanged, Extremizer, Goal

@@ -9,12 +9,12 @@ import pytest
 from hpcsdp.cft import Crossing, Truncation, choices, ising3d, refining, scalar
 from hpcsdp.cft.crossing.precision import verdict_precision
 from hpcsdp.cft.verdicts import Judge
-from hpcsdp.navigator.calls import Accuracy
+from hpcsdp.navigator.calls import Accuracy, Sign
 from hpcsdp.navigator.evaluation import Evaluator
 from hpcsdp.navigator.models import ModelFamily
 from hpcsdp.parallel import Comm
 from hpcsdp.pmp.profile import Profile
-from hpcsdp.solver import Settings, Solver, driver, extension
+from hpcsdp.solver import Observer, Settings, Solver, driver, extension
 from hpcsdp.workflows.models import Target
 
 ON_RANKS = """
@@ -64,6 +64,29 @@ def test_added_spins_go_on_from_an_iterate_of_the_last_round(monkeypatch):
     cold, cold_steps = refined_bound(Comm())
     assert hot.passed and cold.passed and hot_steps[1] < cold_steps[1]
     assert abs(hot.result.dual_objective / cold.result.dual_objective - 1) < 1e-10
+
+
+def test_a_rough_solve_regains_a_functional_before_mu_falls():
+    family, steps = ModelFamily(scalar(), Truncation.of(7)), []
+    point = family.values(["0.52", "1.5"], "point")
+
+    class Steps(Observer):
+        def on_start(self, solver):
+            steps.append([(solver.residues.mu, solver.residues.dual_error)])
+
+        def on_step(self, solver, report):
+            steps[-1].append((solver.residues.mu, solver.residues.dual_error))
+
+    evaluator = Evaluator(family, Settings(), Comm(), print)
+    whole = evaluator(point, (), False, Accuracy(None, 1e-6))
+    known = evaluator.refiner.resolution
+    evaluator = Evaluator(family, Settings(), Comm(), print)
+    spins = {"singlet": tuple(spin for spin in known.spins["singlet"] if spin != 6)}
+    evaluator.refiner.resolution, evaluator.observers = replace(known, spins=spins), [Steps()]
+    call = evaluator(point, (), False, Sign(prove=True, functional=True))
+    assert call.verdict == "excluded" and call.checked and abs(call.value - whole.value) < call.error
+    (first_mu, residue), *later = steps[1]
+    assert next(mu for mu, error in later if error < 1e-15 * residue) > first_mu
 
 
 @pytest.mark.slow

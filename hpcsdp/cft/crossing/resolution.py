@@ -18,6 +18,10 @@ class Resolution:
     highest: int | None = None  # an order below Λ, if no functional can have a higher one
     rival: bool = False  # the same shapes with other errors: other nodes, and two orders fewer in r
 
+    def lower_order(self, derivatives: int) -> int | None:
+        """The Λ of a functional that was padded with zeros to this one. A top order that vanishes is none."""
+        return self.highest if self.highest and self.highest < derivatives - 1 else None
+
     def to_dict(self) -> dict[str, Any]:
         """For JSON. `poles` has a count for each of `spins`."""
         poles = self.poles or {}

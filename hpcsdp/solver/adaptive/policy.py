@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,7 +28,9 @@ _NEAR = 0.6
 # steps would then hardly lower μ, and lead to points where the same holds again.
 _BENT = 2
 # A step that is meant for the residues alone raises μ by this factor, which makes room for them.
-_RELIEF = 2
+_RELIEF = 1.5
+# It aims to remove residues up to this square in the scaled space, or this mean square if that is more.
+_REPAIR_SQUARE, _REPAIR_MEAN_SQUARE = 100, 0.07
 
 
 @dataclass(frozen=True)
@@ -70,12 +73,19 @@ def advance(space: Embedding, correctors: int, enough: float) -> ChosenStep:
 
 
 def repair(space: Embedding, correctors: int) -> ChosenStep:
-    """Remove the residues without lowering μ.
+    """Remove as much of the residues as the point can follow, without lowering μ.
 
-    On the path they fall only as μ does. So one that props up an active constraint is never removed there.
+    In the embedding they fall only as μ does, so one that props up an active constraint is never removed.
     """
-    first = space.direction(1, _RELIEF * space.floats.identity, _RELIEF, own=-1)
-    direction, merit = _recentred(space, first, _RELIEF, correctors + 1)
+    space.embedded = False
+    floats, primal, dual = space.floats, space.primal, space.dual
+    residues = EmbeddedDirection(primal.X + dual.X, primal.Y + dual.Y, 0, 0, [(1, primal), (1, dual)])
+    most = max(_REPAIR_SQUARE, _REPAIR_MEAN_SQUARE * floats.dimension)
+    share = math.sqrt(most / max(most, space.primal_square + space.dual_square))
+    first = space.direction(0, _RELIEF * floats.identity, 0, own=-1).plus(share, residues)
+    second = space.direction(0, -floats.jordan(first.X, first.Y), 0)
+    best = max((first.plus(weight, second) for weight in (0, 0.3, 0.6, 1)), key=lambda d: _merit_of(space, d))
+    direction, merit = _recentred(space, best, _RELIEF, correctors + 1)
     return _step(space, direction, _length(space, direction, merit, 1), _RELIEF)
 
 

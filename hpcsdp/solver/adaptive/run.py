@@ -181,7 +181,10 @@ class AdaptiveRun:
             if point is not start.point:
                 self._say(f"Going back to that run's iterate {depth}, the last one kept that fits.")
             bits = max(self.state.bits, self.history.bits_for(presolved, point))
-            self._update(depth=depth, from_data=False, bits=bits)
+            repairs_first = bool(
+                self.source and self.source.inherited and self.source.inherited.repairs_first
+            )
+            self._update(depth=depth, from_data=False, bits=bits, repairs_first=repairs_first)
             self.now = Iterate.at(presolved, balance, adopted(presolved, point))
         else:
             self._cold_start(balance, self.settings, profile)

@@ -31,7 +31,7 @@ _TOO_SMALL, _BEYOND_DOUBLES = 100, 1e100
 # κ/μ stays in this range, so that τ neither freezes nor takes over.
 _KAPPA = 0.01, 100
 # After a step this long, one may be for the dual residue alone. So many suffice if the dual has an interior.
-_FULL_STEP, _MOST_REPAIRS = 0.95, 12
+_FULL_STEP, _MOST_REPAIRS, _SHORT_REPAIR = 0.95, 12, 0.25
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,7 @@ class RunState:
     earned: int = 0  # the steps that were taken before the last new start
     is_bracketed: bool = False  # whether both sides of an optimum have been found strictly feasible
     repairs: int = 0  # steps for the residues alone; a short one counts as half of all that a run may take
+    repairs_first: bool = False  # whether the run begins with such steps
     caveats: dict[str, str] = field(default_factory=dict)  # on the "ray", and on the "answer"
 
     @property
@@ -162,8 +163,7 @@ def _project(
         return Moved(now, state, ray=ray), (0, 0, 0)
     wanted = not dual and (settings.find_dual_feasible or settings.detect_dual_feasible_jump)
     if (wanted or now.seeks_verdict) and (found := projections.dual_point()):
-        found = found.refined(space.system, thresholds, (False, True))
-        if is_dual_feasible(found.presolved, found.point.y, found.point.Y, state.bits):
+        if found := _dual_feasible(found, space.system, thresholds, state.bits):
             proved = "feasible" if now.seeks_verdict else None
             return Moved(found, replace(state, feasible=(primal, True), proved=proved)), (0, 1, 0)
     wanted = not primal and (settings.find_primal_feasible or settings.detect_primal_feasible_jump)
@@ -180,8 +180,7 @@ def _certified(moved: Moved, system: ScaledSystem, settings: Settings) -> Moved:
         return moved
     thresholds = Thresholds(settings, now.precision)
     if state.feasible[1]:
-        found = now.refined(system, thresholds, (False, True))
-        if is_dual_feasible(found.presolved, found.point.y, found.point.Y, state.bits):
+        if found := _dual_feasible(now, system, thresholds, state.bits):
             return Moved(found, replace(state, proved="feasible"))
     elif state.feasible[0] and now.residues.primal_objective < 0:
         found = now.refined(system, thresholds, (True, False))
@@ -190,10 +189,16 @@ def _certified(moved: Moved, system: ScaledSystem, settings: Settings) -> Moved:
     return moved
 
 
+def _dual_feasible(now: Iterate, system: ScaledSystem, thresholds: Thresholds, bits: int) -> Iterate | None:
+    """The point with its dual side refined, if that then passes the strict test."""
+    found = now.refined(system, thresholds, (False, True))
+    return found if is_dual_feasible(found.presolved, found.point.y, found.point.Y, bits) else None
+
+
 def _choose(now: Iterate, state: RunState, space: Embedding, aim: Aim) -> policy.ChosenStep:
     if aim.centre:
         return policy.centre(space, aim.centre)
-    if aim.settings.find_dual_feasible and not now.seeks_verdict and _lacks_only_dual(state):
+    if space.embedded and not now.seeks_verdict and _should_repair(state, aim.settings):
         return policy.repair(space, aim.correctors)
     # Going far below the gap that is asked for would only cost bits.
     gap = Thresholds(aim.settings, now.precision).gap
@@ -202,9 +207,10 @@ def _choose(now: Iterate, state: RunState, space: Embedding, aim: Aim) -> policy
     return policy.advance(space, aim.correctors, max(enough, _CAUTION * state.cautious))
 
 
-def _lacks_only_dual(state: RunState) -> bool:
-    is_near = state.steps is not None and min(state.steps) >= _FULL_STEP
-    return is_near and state.feasible[0] and not state.feasible[1] and state.repairs < _MOST_REPAIRS
+def _should_repair(state: RunState, settings: Settings) -> bool:
+    is_near = state.steps is not None and min(state.steps) >= _FULL_STEP and state.feasible[0]
+    is_wanted = state.repairs_first or (settings.find_dual_feasible and is_near)
+    return is_wanted and not state.feasible[1] and state.repairs < _MOST_REPAIRS
 
 
 def _move(old: Iterate, state: RunState, space: Embedding, step: policy.ChosenStep, aim: Aim) -> Moved | None:
@@ -236,7 +242,8 @@ def _move(old: Iterate, state: RunState, space: Embedding, step: policy.ChosenSt
         steps=(primal, dual),
         cautious=False,
         progress=state.progress - space.embedded * math.log2(1 - step.length * max(0, 1 - step.centring)),
-        repairs=state.repairs + (step.centring > 1) * (1 if step.length > 0.5 else _MOST_REPAIRS // 2),
+        repairs=state.repairs
+        + (step.centring > 1) * (1 if step.length > _SHORT_REPAIR else _MOST_REPAIRS // 2),
         centring_steps=state.centring_steps + 1 if aim.is_ending else 0,
         short_steps=state.short_steps + 1 if step.length < _SHORT_STEP else 0,
     )
