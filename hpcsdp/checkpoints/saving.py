@@ -198,17 +198,18 @@ class Checkpoints(Observer):
 
 def write_hot_start(folder: Path, result: Result, notes: Mapping[str, Any]) -> None:
     """Keep in a `folder` the start that a `result` gives to nearby problems, with `notes`. Collective."""
-    sdp, path, partial = result.sdp, folder / HOT_START, folder / f".{HOT_START}.partial"
+    write_snapshot(folder / HOT_START, _KIND, result.hot_start, result.sdp, notes)
+
+
+def write_snapshot(path: Path, kind: str, snapshot: Snapshot, sdp: Sdp, notes: Mapping[str, Any]) -> None:
+    """Replace the checkpoint at a `path` in one step. Collective."""
+    partial = path.with_name(f".{path.name}.partial")
     with sdp.comm.shared_errors():
         if sdp.comm.is_root:
             check_output(path, lambda path: beginning(path).startswith(b"hpcsdp checkpoint"))
             partial.unlink(missing_ok=True)
-    header = {
-        "origin": None,
-        "notes": notes,
-        **snapshots.header_of(result.hot_start, None, Fingerprint.of(sdp)),
-    }
-    write_store(partial, _KIND, header, snapshots.arrays_of(result.hot_start, sdp), sdp.comm)
+    header = {"origin": None, "notes": notes, **snapshots.header_of(snapshot, None, Fingerprint.of(sdp))}
+    write_store(partial, kind, header, snapshots.arrays_of(snapshot, sdp), sdp.comm)
     with sdp.comm.shared_errors():
         if sdp.comm.is_root:
             partial.replace(path)

@@ -4,7 +4,7 @@ One factorisation at an iterate gives all that a search wants. The predictor to 
 value, far more closely than the duality gap does. The responses u_i of the iterate to each parameter give the
 Hessian, and their sizes in the scaled space say how far the parameters can move. The step then follows
 
-    X̃∘Ỹ = (1 − t)·Λ² + t·β,      residues = (1 − t)·(the present ones),      parameters = p + t·dp
+    X̃∘Ỹ = (1 − t)·(Λ² − 1) + β(t),      residues = (1 − t)·(the present ones),      parameters = p + t·dp
 
 as a power series in t, with one more solve for each order, to the largest t that keeps it near the path.
 
@@ -13,6 +13,7 @@ A dive certifies nothing. Whoever uses it ends with an ordinary solve, for which
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -33,7 +34,7 @@ from hpcsdp.navigator.samples import Floats, Leap, Survey
 from hpcsdp.pmp import ProblemSource
 from hpcsdp.solver import Point, Snapshot, Solver
 from hpcsdp.solver.adaptive.history import History, adopted
-from hpcsdp.solver.adaptive.precision import SPOILT, STRIDE, WORN
+from hpcsdp.solver.adaptive.precision import SPOILT, STRIDE
 from hpcsdp.solver.core.factors import Breakdown
 from hpcsdp.solver.core.presolved import Presolved, Reduction
 from hpcsdp.solver.core.program import Program
@@ -42,6 +43,9 @@ from hpcsdp.solver.core.scaled import ScaledSolution, ScaledSystem, Terms, neste
 
 # Terms of the series. Each costs about a tenth of a factorisation.
 _ORDERS = 4
+# β(t) is a power of a linear function, since the series in a root of μ stays further from the singularities
+# at imaginary μ. These are the powers for a rise and for a fall.
+_RISING, _FALLING = _ORDERS, 2
 # After a step the eigenvalues of XY stay above this share of their mean.
 _NEIGHBOURHOOD = 0.15
 # So many correctors try to bring those eigenvalues into this band, on a step so many times the series' own.
@@ -51,11 +55,15 @@ _LENGTHS = [0.85**k for k in range(12)] + [0.1, 0.05, 0.02]
 _STRIDE_IN_MU = 400
 # A step removes residues up to this norm in the scaled space, or else up to this largest eigenvalue.
 _REPAIR, _REPAIR_EACH = 5, 0.6
+# After a whole step the next one tries to remove so many times more, up to that many times.
+_BOLDER, _BOLDEST = 1.4, 3
 # Extrapolation is trusted for so many steps' worth of residues.
 _FORESIGHT = 2
 # The terms after the second of a value's series add up to three times that term if the value goes as √μ.
 # The second can vanish by chance, so the error has a floor of so many times μ.
 _TAIL, _LEAST_ERROR = 2, 15
+# An error of a direction that calls for more bits. The next step removes what it leaves.
+_WORN = 2.0**-22
 # The differences of data that pass through doubles.
 _COARSE = Fraction(1, 2**17)
 
@@ -101,7 +109,7 @@ class Dive:
         self.point, self.residues = solver.point, solver.residues
         self._expansion: DataExpansion | None = None
         self._factored: _Factored | None = None
-        self._length, self._left_over = 1.0, 0.0
+        self._length, self._boldness = 1.0, 1.0
         self._miss: float | None = None
         self._gradient, self._stride = np.zeros(len(box.axes)), 0.0  # the second is the last change of N
         self._upkeep = Upkeep(box.in_cube(place), 0)
@@ -127,17 +135,28 @@ class Dive:
                     break
                 self.point, self.residues = point, now
 
+    def return_to(self, place: Values, point: Point) -> None:
+        """Take up an earlier iterate of this dive again."""
+        assert self._expansion
+        with one_blas_thread(), context(self.program.precision):
+            self.place, self.point, self._factored, self._length, self._stride = place, point, None, 1.0, 0.0
+            self._take(self._expansion.at(self.box.in_cube(place)))
+            self.residues = Residues.at(self.program, point, point.X)
+
     def survey(self) -> Survey:
         """Factor the Newton system, and tell what it shows of the navigator."""
         with one_blas_thread(), context(self.program.precision):
             self._miss = self._factored = None
             miss = self._refresh()
             self._factored = self._factor()
+            self._upkeep.bending = max(
+                abs(float(t.value)) for t in self._factored.terms[len(self.box.axes) :]
+            )
             if miss is not None:
-                # Residues that the last step had left over are not the expansion's fault.
-                size = self._factored.system.norm(self._factored.repair) - self._left_over
-                mu, size = float(self.residues.mu), max(size, 0)
-                self._upkeep.note(self.box.in_cube(self.place), mu, self.iterations, miss, size)
+                system, mu = self._factored.system, float(self.residues.mu)
+                size = system.norm(system.solve(p=miss.p, d=miss.d))
+                here = self.box.in_cube(self.place)
+                self._upkeep.note(here, mu, self.iterations, abs(float(miss.value)), size)
             began, found = time.monotonic(), self._survey(self._factored)
         self.seconds, self._gradient = self.seconds + time.monotonic() - began, found.gradient
         return found
@@ -154,7 +173,10 @@ class Dive:
             X = self.program.A.combination(x)
             point = Point(x, X, self.point.y + dy, self.point.Y + dY)
             self.seconds += time.monotonic() - began
-            self._left_over = factored.system.norm(factored.repair) * (1 - length * factored.share)
+            is_easy = length == 1 and factored.share < 1
+            self._boldness = (
+                min(_BOLDEST, _BOLDER * self._boldness) if is_easy else max(1, length * self._boldness)
+            )
             self._stride = abs(length * float(self._gradient @ leap.step))
             del factored
             if leap.step.any():
@@ -186,8 +208,8 @@ class Dive:
         sdp = replace(old.sdp, constant=arrays.constant[0, 0], b=arrays.b, blocks=blocks)
         self._presolved = Presolved(Program(sdp, like=old), self._presolved.reduction)
 
-    def _refresh(self) -> float | None:
-        """Put exact data under the iterate if it is time to, and return how far that moves the Lagrangian.
+    def _refresh(self) -> Change | None:
+        """Put exact data under the iterate if it is time to, and return what the expansion had missed.
 
         That takes one build. A new expansion takes several, so its derivatives serve for as long as they can.
         """
@@ -202,11 +224,10 @@ class Dive:
         before, exact = self.residues, Arrays.of(self._data(self.place))
         self._take(exact)
         now = self.residues = Residues.at(self.program, self.point, self.point.X)
-        miss = abs(
-            float(now.dual_objective - before.dual_objective + program.inner(now.d - before.d, self.point.x))
-        )
-        self._miss = miss
-        if is_coarse or self._comm.bcast(self._upkeep.is_worn(miss, mu, self.iterations)):
+        d = now.d - before.d
+        value = now.dual_objective - before.dual_objective + program.inner(d, self.point.x)
+        miss, self._miss = Change(value, d, now.p - before.p), abs(float(value))
+        if is_coarse or self._comm.bcast(self._upkeep.is_worn(self._miss, mu, self.iterations)):
             del expansion, program
             self._expansion = None  # Two need not be in memory together.
             return self._refresh()
@@ -249,7 +270,7 @@ class Dive:
             except Breakdown:
                 defect = np.inf
             has_more = self._bits < self.program.precision
-            if not defect <= WORN and has_more:
+            if not defect <= _WORN and has_more:
                 self._bits = min(self._bits + STRIDE, self.program.precision)
             if defect <= SPOILT:
                 break
@@ -319,7 +340,8 @@ class Dive:
             self._presolved.floats,
             self.residues,
         )
-        diagonal, step, share, lyapunov = factored.diagonal, leap.step, factored.share, factored.lyapunov
+        diagonal, step, lyapunov = factored.diagonal, leap.step, factored.lyapunov
+        share = min(1, self._boldness * factored.share)
         # μ must not outrun the residues, which would then dwarf the iterate.
         centring = max(leap.centring, 1 - share)
         along = step @ expansion.slopes(self.box.in_cube(self.place))
@@ -327,7 +349,9 @@ class Dive:
             mixed(w, factored.terms) for w in (along, step @ (step @ expansion.curvatures()) / 2)
         )
         slope = combined(list(zip(along.tolist(), expansion.terms, strict=True))) if step.any() else None
-        wanted = floats.identity * (centring - diagonal[floats.rows] ** 2)
+        power = _RISING if centring > 1 else _FALLING
+        beta = [math.comb(power, k) * (centring ** (1 / power) - 1) ** k for k in range(_ORDERS + 1)]
+        wanted = floats.identity * (1 + beta[1] - diagonal[floats.rows] ** 2)
         series = [system.solve(R=wanted * lyapunov, p=now.p * share + first.p, d=now.d * share + first.d)]
         while len(series) < _ORDERS:
             product = sum(floats.jordan(u.X, v.Y) for u, v in zip(series, reversed(series), strict=True))
@@ -335,7 +359,8 @@ class Dive:
             if slope:
                 By, Bx = slope.products(*self._changes(system, series[-1]), self._comm)
                 p, d = (second.p - Bx, second.d - By) if len(series) == 1 else (-Bx, -By)
-            series.append(system.solve(R=-product * lyapunov, p=p, d=d))
+            wanted = floats.identity * beta[len(series) + 1] - product
+            series.append(system.solve(R=wanted * lyapunov, p=p, d=d))
         return series
 
     def _longest(self, factored: _Factored, series: list[ScaledSolution]) -> tuple[float, Terms]:

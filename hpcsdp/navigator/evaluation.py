@@ -8,13 +8,14 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from hpcsdp.analysis.sensitivity.frames import Frame
+from hpcsdp.cft.checked import Checked
 from hpcsdp.cft.crossing.omitted import Failure
-from hpcsdp.cft.refining import Checked, Refiner
+from hpcsdp.cft.refining import Refiner
 from hpcsdp.checkpoints.saving import Checkpoints
 from hpcsdp.errors import InputError, NumericalError
 from hpcsdp.mp import one_blas_thread
@@ -28,6 +29,7 @@ from hpcsdp.pmp import ProblemSource, Sdp
 from hpcsdp.solver import Observer, Result, Settings, Snapshot, Solver, TerminateReason, WarmStarts, driver
 from hpcsdp.solver.warm_starts import Place, lean
 
+Starter: TypeAlias = Callable[[Sdp], Snapshot | None]
 # Solutions kept as hot starts: a line search goes back and forth among about so many points.
 _KEPT = 3
 # A checkpoint is only the hot start of a resumed search, so short calls do not each pay for one.
@@ -54,7 +56,7 @@ class Evaluator:
         self.checkpoints: Path | None = None
         self.scales = np.ones(len(family.parameters))  # of the parameters, for telling which start is nearest
         self._starts, self.refiner = WarmStarts(_KEPT, self._distance), Refiner(settings)
-        self.next_start: Snapshot | None = None  # for the next solve alone, in place of the nearest solution
+        self.next_start: Starter | None = None  # for the next solve alone, in place of the nearest solution
         self.on_solved: Callable[[ProblemSource, Solver], None] | None = None  # hears of each finite optimum
         self._saved = -math.inf
         self.coarse: bool | None = None  # whether the parameters pass through doubles, once that is known
@@ -150,8 +152,8 @@ class Evaluator:
                 observers.append(stack.enter_context(saving))
 
             def start(sdp: Sdp) -> Snapshot | None:
-                if (given := self.next_start) is not None:
-                    self.next_start = None
+                starter, self.next_start = self.next_start, None
+                if starter and (given := starter(sdp)):
                     return given
                 if saving and not self._starts:
                     return _saved_start(saving, sdp)

@@ -21,11 +21,11 @@ from hpcsdp.parallel.comm import Comm
 from hpcsdp.parallel.sums import column_sums, total
 
 # Exact data are due when the expansion may have missed the Lagrangian by so many times μ, or the residues by
-# this norm in the scaled space, and at least once in so many iterations.
-_MISS, _MISS_SIZE, _LONGEST = 40, 4, 12
-# An estimate of the miss is trusted up to so many times the distance at which it was made, on each
-# axis that has more than this share of the distance.
-_FURTHER, _NEGLIGIBLE = 3, 0.02
+# this norm in the scaled space.
+_MISS, _MISS_SIZE = 40, 4
+# An estimate of the miss holds for so many iterations, and up to so many times the distance at which it was
+# made, on each axis that has more than this share of the distance. Beyond, it is doubted to the third power.
+_FRESH, _FURTHER, _NEGLIGIBLE = 8, 3, 0.02
 # Derivatives are worn out when the misses add up to so many, or large ones come within so many iterations.
 _WORN, _SOON = 4, 2
 
@@ -138,17 +138,19 @@ class Upkeep:
     """When an expansion about a `centre`, made at some `iteration`, needs exact data or new derivatives.
 
     Its slopes err as the square of the distance from the centre. So a miss grows as that times the way that
-    has been gone since the data were last exact, at the rate that the last one showed.
+    has been gone since the data were last exact, at the rate that the last one showed. The third
+    derivatives of the Lagrangian are taken to follow the size of the second, which is `bending`.
     """
 
     def __init__(self, centre: Floats, iteration: int) -> None:
         self._centre, self._exact, self._when = centre, centre, iteration
         self._miss_rate, self._size_rate, self._mu, self._missed = math.inf, math.inf, 1.0, 0.0
         self._furthest, self._was_large = np.zeros(len(centre)), False
+        self.bending = 1.0
 
     def _exposure(self, point: Floats) -> float:
         far = max(float(np.abs(place - self._centre).max()) for place in (point, self._exact))
-        return far**2 * float(np.abs(point - self._exact).max())
+        return (self.bending or 1) * far**2 * float(np.abs(point - self._exact).max())
 
     def is_due(self, point: Floats, mu: float, iteration: int) -> bool:
         if self._missed > _WORN * _MISS * mu:  # as when μ has fallen
@@ -157,9 +159,9 @@ class Upkeep:
             return False
         size = self._size_rate * exposure * max(1, math.sqrt(self._mu / mu))
         away = np.abs(point - self._centre)
-        is_far = bool((away > _FURTHER * self._furthest + _NEGLIGIBLE * away.max()).any())
-        is_late = iteration >= self._when + _LONGEST
-        return is_late or is_far or size > _MISS_SIZE or self._miss_rate * exposure > _MISS * mu
+        stretch = float((away / (_FURTHER * self._furthest + _NEGLIGIBLE * away.max() + 1e-300)).max())
+        doubt = (max(1, stretch) * max(1, (iteration - self._when) / _FRESH)) ** 3
+        return doubt * max(size / _MISS_SIZE, self._miss_rate * exposure / (_MISS * mu)) > 1
 
     def is_worn(self, miss: float, mu: float, iteration: int) -> bool:
         """After this `miss` of the Lagrangian."""

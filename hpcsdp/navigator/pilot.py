@@ -17,14 +17,14 @@ from hpcsdp.errors import InputError
 from hpcsdp.mp import real
 from hpcsdp.navigator import spins
 from hpcsdp.navigator.box import Box
-from hpcsdp.navigator.calls import Accuracy, Call, Outset
+from hpcsdp.navigator.calls import Accuracy, Call, Outset, Sign
 from hpcsdp.navigator.diving import Dive, DiveStalled
 from hpcsdp.navigator.evaluation import Evaluator, Interrupted
 from hpcsdp.navigator.families import Values
 from hpcsdp.navigator.samples import Floats, Leap, Steering, Survey
 from hpcsdp.navigator.steering import Trust, size_of, travel
 from hpcsdp.pmp import ProblemSource
-from hpcsdp.solver import Solver
+from hpcsdp.solver import Point, Solver
 
 T = TypeVar("T")
 Agrees: TypeAlias = Callable[[Call], bool]
@@ -54,15 +54,12 @@ class Pilot:
         self.evaluator, self.box, self.on_call, self.comm = evaluator, box, on_call, evaluator.comm
         self.trust, self._scale, self._stalls = Trust(), 0.0, 0
         self.place: Values | None = None  # where the last dive was
-        self._dive: Dive | None = None
+        self.dive: Dive | None = None
         self._here: Survey | None = None
+        self._marked: tuple[Values, Point] | None = None
         self._finer: Resolution | None = None  # that of the last check which added to the dive's
         evaluator.scales[box.axes] = box.widths
         evaluator.refiner.add_spins = self._more_spins
-
-    @property
-    def is_diving(self) -> bool:
-        return self._dive is not None
 
     def solve(
         self, place: Values, accuracy: Accuracy, axes: Sequence[int] = (), agrees: Agrees | None = None
@@ -74,7 +71,8 @@ class Pilot:
         """
         evaluator, solved = self.evaluator, list[tuple[ProblemSource, Solver]]()
         before = evaluator.refiner.resolution
-        evaluator.next_start = self._dive.start if self._dive else None
+        if self.dive:
+            evaluator.next_start = lambda _: self.dive and self.dive.start
         evaluator.on_solved = lambda problem, solver: solved.append((problem, solver))
         try:
             call = evaluator(place, axes, False, accuracy)
@@ -82,14 +80,14 @@ class Pilot:
             evaluator.on_solved = None
         if evaluator.refiner.resolution != before:
             self._finer = evaluator.refiner.resolution
-            if self._dive and agrees and agrees(call):
+            if self.dive and agrees and agrees(call):
                 evaluator.refiner.resolution = before
             else:
                 self.land()
-        if self._dive is None and solved:
+        if self.dive is None and solved:
             try:
-                self._dive = Dive(evaluator.family, self.box, place, *solved[-1], bool(evaluator.coarse))
-                self._dive.rewind(_LEAST_MU * max(abs(float(call.value)), self._scale), solved[-1][1])
+                self.dive = Dive(evaluator.family, self.box, place, *solved[-1], bool(evaluator.coarse))
+                self.dive.rewind(_LEAST_MU * max(abs(float(call.value)), self._scale), solved[-1][1])
                 self.place, self.trust = place, Trust()
             except DiveStalled:
                 pass
@@ -116,9 +114,7 @@ class Pilot:
         A place that is thought to be `inside` needs no functional: more spins could only allow more.
         """
         try:
-            return self.solve(
-                place, Accuracy(None, math.inf, math.inf, True, not inside, roughly), (), agrees
-            )
+            return self.solve(place, Sign(prove=True, functional=not inside, roughly=roughly), (), agrees)
         except InputError as error:  # the box may reach where the problem makes no sense
             return Call.failed(place, str(error))
 
@@ -135,7 +131,7 @@ class Pilot:
     def go_to(self, place: Values, scale: float, error: float) -> None:
         """Bring the dive to a place, with about this `error` at most, or begin one if that is quicker."""
         goal = self.box.in_cube(place)
-        if self._dive:
+        if self.dive:
             here = self._survey()
             # At a higher μ leaps are longer, as √μ.
             reach = _LEAPS_PER_SOLVE * self.trust.radius * math.sqrt(max(1, error / here.error))
@@ -144,9 +140,21 @@ class Pilot:
                 return
         self.begin(place, scale)
 
+    def mark(self) -> None:
+        """Keep the dive's iterate, for `head_start`."""
+        self._marked = (self.dive.place, self.dive.point) if self.dive and self._here else None
+
+    def head_start(self, direction: Floats) -> None:
+        """Go back to the marked iterate if that lies further in a `direction`."""
+        if self.dive and self._marked:
+            place, point = self._marked
+            if (self.box.in_cube(place) - self.box.in_cube(self.dive.place)) @ direction > 0:
+                self.dive.return_to(place, point)
+                self.place, self.trust, self._here = place, Trust(), None
+
     def land(self) -> None:
         """End the dive, and free its memory."""
-        self._dive = self._here = None
+        self.dive = self._here = self._marked = None
 
     def fly(self, steer: Callable[[Survey], Steering[T]]) -> T:
         """Follow a steering to its end. If that raises DiveStalled, the dive is over."""
@@ -165,10 +173,10 @@ class Pilot:
                 return wanted
             if self.evaluator.interrupt():
                 raise Interrupted
-            assert self._dive
-            began, solving, self._here = time.monotonic(), self._dive.seconds, None
-            self._dive.move(wanted)
-            self.place = self._dive.place
+            assert self.dive
+            began, solving, self._here = time.monotonic(), self.dive.seconds, None
+            self.dive.move(wanted)
+            self.place = self.dive.place
             here = self._survey(began, solving)
             short = short + 1 if min(here.length, here.repair) < _SHORT else 0
             if short >= _SHORT_STEPS:
@@ -190,7 +198,7 @@ class Pilot:
         return wanted
 
     def _survey(self, began: float | None = None, solving: float | None = None) -> Survey:
-        if (dive := self._dive) is None:
+        if (dive := self.dive) is None:
             raise DiveStalled("there is no finite optimum to begin from")
         if self._here is None:
             began, solving = began or time.monotonic(), dive.seconds if solving is None else solving

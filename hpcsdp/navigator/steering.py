@@ -21,7 +21,7 @@ _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 6.0, 3.0, 30.0
 # μ falls when the goal is nearer than so many leaps, and rises when it is further.
 _IN_REACH = 2
 # The range of the factor on μ in one step. Near μ = 0 the path is straight, and a rise can be faster.
-_FASTEST_FALL, _USUAL_RISE, _FASTEST_RISE = 0.1, 2.0, 12.0
+_FASTEST_FALL, _USUAL_RISE, _FASTEST_RISE = 0.1, 3.0, 12.0
 # On the way, the error of the value may be this share of the differences that matter.
 _ERROR_SHARE = 0.5
 # A survey counts, and μ may rise, once a step can remove this share of the residues.
@@ -41,9 +41,9 @@ class Trust:
         # A jammed iterate sees little of where it is going.
         step = step if here.repair > _JAMMED else step * here.repair
         size = size_of(here, step)
-        after = yield Leap(
-            step, centring if here.repair >= REPAIRED else 1 if here.repair > _JAMMED else _RELIEF
-        )
+        is_stuck = here.repair <= _JAMMED and here.length < 1
+        waiting = _RELIEF if is_stuck else min(max(centring, 1), _RELIEF)
+        after = yield Leap(step, centring if here.repair >= REPAIRED else waiting)
         was_fast = centring > _USUAL_RISE
         if after.length < 1:
             self.rise = max(_USUAL_RISE, self.rise * after.length / 2)

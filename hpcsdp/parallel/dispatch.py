@@ -22,7 +22,8 @@ class Groups(Generic[Task, Answer]):
 
     def __init__(self, world: Comm, size: int) -> None:
         self.count = max(1, world.size // size)
-        self.comm = world.split(min(world.rank // size, self.count - 1))
+        self.index = min(world.rank // size, self.count - 1)
+        self.comm = world.split(self.index)
         # Messages on a communicator of their own cannot be taken for those of a solve.
         self._world = world.split(0)
         self._busy = 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import numbers
 import re
@@ -25,6 +26,7 @@ from hpcsdp.navigator.islands.expedition import Expedition
 from hpcsdp.navigator.islands.exploring import Brief, Explorer
 from hpcsdp.navigator.islands.observables import Observable, group_of
 from hpcsdp.navigator.islands.records import ARC, CENTRE, Piece, Record, words
+from hpcsdp.navigator.islands.saving import FOLDER, DiveCheckpoints
 from hpcsdp.pmp.numbers import Number, as_list, located
 from hpcsdp.workflows import models
 from hpcsdp.workflows.console import Console, Verbose
@@ -125,8 +127,10 @@ def island(
         )
         brief = Brief(region.ranges, [region.axes.index(axis) for axis in axes], watched, accuracy)
         solver = replace(chosen, max_runtime=None) if console.owns_process else chosen
+        group, setup = team.groups.comm, json.dumps(facts, sort_keys=True)
+        saving = folder and DiveCheckpoints(folder / FOLDER, team.groups.index, setup, group, console.warn)
         explorer = Explorer(
-            families.__getitem__, brief, solver, team.groups.comm, stop, console.warn, _narrator(console)
+            families.__getitem__, brief, solver, group, stop, console.warn, _narrator(console), saving
         )
 
         def show(piece: Piece, record: Record) -> None:

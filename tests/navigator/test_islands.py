@@ -13,7 +13,8 @@ from running import Run, wait_until
 
 import hpcsdp as package
 from hpcsdp.cft import scalar
-from hpcsdp.navigator.islands.tracing import trace
+from hpcsdp.navigator.islands.tracing import accuracy_on, trace
+from hpcsdp.navigator.pilot import Pilot
 from hpcsdp.navigator.samples import Request, Survey
 from hpcsdp.navigator.steering import Trust, descend, within
 from hpcsdp.plots.islands import Shore
@@ -92,6 +93,31 @@ def test_a_bent_island_with_corners_is_traced(seed):
     assert max(abs(function(point)[0]) for point in [*points, *(points[1:] + points[:-1]) / 2]) < 2 * accuracy
 
 
+def with_steep_side(point):
+    """A gentle bowl, cut off at y = 0.53 by a side 300 times as steep, right beside the minimum."""
+    shift = point - 0.5
+    faces = np.array([1e-3 * (shift @ shift / 0.01 - 1), 6 * (shift[1] - 0.03 + shift[0] ** 2)])
+    weights = np.exp((faces - faces.max()) / 2e-6)
+    value = faces.max() + 2e-6 * math.log(weights.sum())
+    return value, weights @ [0.2 * shift, [12 * shift[0], 6]] / weights.sum()
+
+
+def test_a_steep_side_is_traced_in_few_steps_and_no_less_accurately():
+    centre, ends = np.array([0.5, 0.5298]), np.array([(0.6, 0.5), (0.5, 0.53), (0.4, 0.5), (0.5, 0.4)])
+    ends[1, 1] += 0.03  # as where the side runs aslant, so that it is nowhere at an end
+
+    def traced(accuracy):
+        there = lambda point: point[0] < 0.401  # noqa: E731
+        steer = lambda here: trace(here, Trust(), [0, 1], 1, accuracy, 999, there)  # noqa: E731
+        return np.array(fly(with_steep_side, ends[0], steer).points)
+
+    points = traced(lambda here: accuracy_on(here, 1e-3, centre, ends, [0, 1], 0.01))
+    assert len(points) < len(traced(lambda _: 2e-5)) / 2
+    for point in [*points, *(points[1:] + points[:-1]) / 2]:
+        inner, outer = (with_steep_side(0.5 + (point - 0.5) * factor)[0] for factor in (0.98, 1.02))
+        assert inner < 0 < outer
+
+
 def test_error_bars_hold_their_range():
     assert with_error(Fraction("0.518145"), Fraction("0.518157")) == "0.518151(6)"
     assert with_error(Fraction("1.41258"), Fraction("1.41270")) == "1.41264(6)"
@@ -125,6 +151,29 @@ def test_an_open_region_follows_the_bound_and_resumes(answer, tmp_path):
     journal = (tmp_path / "out/journal.jsonl").read_text()
     again = answer(*OPEN, "-o", "out")
     assert again["levels"] == found["levels"] and (tmp_path / "out/journal.jsonl").read_text() == journal
+
+
+def test_a_piece_of_work_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
+    first_solves, begin, journal = [], Pilot.begin, tmp_path / "journal.jsonl"
+
+    def run():
+        with monkeypatch.context() as patch:
+            calls = []
+            patch.setattr(Pilot, "begin", lambda *given: calls.append(begin(*given)) or calls[-1])
+            box = {"delta_phi": "0.548", "gap": ("1.66", "1.8")}
+            found = package.island(scalar(), 5, ["0.548", "1.75"], box=box, out_dir=tmp_path)
+        first_solves.append(calls[0].iterations)
+        journal.write_text("".join(journal.read_text().splitlines(True)[:2]))  # the setup and the centre
+        return float(found.extents["gap"][1])
+
+    cold, hot = run(), run()
+    for path in (tmp_path / "checkpoints").iterdir():
+        path.write_bytes(path.read_bytes()[:-100])
+    (mine := tmp_path / "checkpoints/group-0.h5").write_text("mine")
+    with pytest.warns(UserWarning, match="without checkpoints"):
+        after_damage = run()
+    assert first_solves[1] <= 4 < min(first_solves[0], first_solves[2]) and mine.read_text() == "mine"
+    assert [hot, after_damage] == pytest.approx([cold, cold], abs=1e-3)
 
 
 def test_a_box_with_no_allowed_point_has_none(answer):

@@ -2,12 +2,16 @@
 
 import math
 
+import numpy as np
 import pytest
 from closed_forms import disc
 
 import hpcsdp as package
 from hpcsdp.cft import ising3d
 from hpcsdp.navigator import diving
+from hpcsdp.navigator.expansion import Upkeep
+from hpcsdp.navigator.samples import Survey
+from hpcsdp.navigator.steering import Trust
 
 BOX = {"box": [(0, 3), (0, 3)], "method": "skydive"}
 
@@ -38,6 +42,25 @@ def test_bfgs_takes_over_from_a_dive_that_stalls(monkeypatch, tmp_path):
     found, again = (package.Navigator(disc).minimize([2.5, 0.5], journal=tmp_path, **BOX) for _ in range(2))
     assert found.converged and list(map(float, found.point)) == pytest.approx([1, 1], abs=1e-5)
     assert again.resumed == len(again.calls) == len(found.calls)
+
+
+def test_mu_does_not_run_away_while_residues_are_being_removed():
+    def centring(length, wanted):
+        here = Survey(np.zeros(1), 0, 1, np.ones(1), np.eye(1), np.eye(1), 1, 1, length, repair=0.2)
+        return next(Trust().leap(here, np.ones(1), wanted)).centring
+
+    assert centring(1, 0.1) == 1 < centring(1, 3) and centring(0.5, 0.1) > 1
+
+
+def test_exact_data_are_due_as_the_last_miss_foretells():
+    def reach(miss, bending=1.0, iteration=2):
+        upkeep, way = Upkeep(np.zeros(2), 0), np.array([1e-4, 2e-4])
+        upkeep.note(way, 1.0, 1, miss, 0.0)
+        upkeep.bending = bending
+        return next(far for far in 1.1 ** np.arange(1, 200) if upkeep.is_due(far * way, 1.0, iteration))
+
+    assert reach(10) < 3 and 20 < reach(1e-9) < 200
+    assert max(reach(1e-3, bending=1000), reach(1e-3, iteration=80)) < reach(1e-3) / 2
 
 
 @pytest.mark.slow

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+import numpy as np
+
 from hpcsdp.navigator.box import Box
 from hpcsdp.navigator.families import Values
 from hpcsdp.navigator.islands.exploring import DEEP
@@ -109,8 +111,10 @@ class Chart:
         base = Errand(
             Piece(self.derivatives, CENTRE), self.centre.allowed, self.centre.allowed, self.depth, latest
         )
+        known = [record for piece, record in self.own.items() if piece.name in self.box.names]
+        brackets = [(r.allowed, r.excluded) for r in known if r.allowed and r.excluded]
         ends = [
-            replace(base, piece=piece)
+            replace(base, piece=piece, brackets=brackets if name in self.box.names else ())
             for name, sign in self._order()
             if (piece := Piece(self.derivatives, END, name, sign)) not in self.records
         ]
@@ -120,9 +124,17 @@ class Chart:
         return (list(self._legs(base)) or list(self._overtaken(base))) + observed
 
     def successor(self) -> tuple[Values, float]:
-        """Where to seek the centre of a higher Λ, and the scale of its values."""
+        """Where to seek the centre of a higher Λ, and the scale of its values.
+
+        This centre may lie beside a steep side, which the next Λ moves far past it. So for a closed island
+        the start is halfway to the middle of the ends.
+        """
         assert self.centre and self.centre.allowed
-        return self.centre.allowed, self.depth
+        ends = [self.end(name, sign, True) for name, sign in self._order() if name in self.box.names]
+        if any(end.status != FOUND for end in ends):
+            return self.centre.allowed, self.depth
+        middle = np.mean([self.box.in_cube(_middle(end)) for end in ends], axis=0)
+        return self.box.point((self.box.in_cube(self.centre.allowed) + middle) / 2), self.depth
 
     def distance(self, last: Piece, task: Errand) -> float:
         """How far a `task` begins from where the `last` piece ended. An end can begin anywhere."""
@@ -164,8 +176,10 @@ class Chart:
                 yield Piece(self.derivatives, ARC, *after, -1), second, End(WALL), before[0]
 
     def _legs(self, base: Errand) -> Iterator[Errand]:
-        if any(self.end(*way, True).status == FAILED for way in self._compass()):
+        ends = [self.end(*way, True) for way in self._compass()]
+        if any(end.status == FAILED for end in ends):
             return
+        base = replace(base, ends=[end.record.allowed for end in ends if end.record and end.record.allowed])
         for piece, origin, goal, name in self._arcs():
             legs = self._chain(piece)
             if (legs and legs[-1].status != UNFINISHED) or len(legs) >= _MOST_LEGS:

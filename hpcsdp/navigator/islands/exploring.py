@@ -27,21 +27,24 @@ from hpcsdp.navigator.islands.observables import (
     leading_coefficients,
     surroundings,
 )
-from hpcsdp.navigator.islands.records import FAILED, FOUND, NOTHING, UNFINISHED, WALL, Errand, Record
-from hpcsdp.navigator.islands.tracing import Stretch, trace
+from hpcsdp.navigator.islands.records import FAILED, FOUND, NOTHING, UNFINISHED, WALL, Errand, Piece, Record
+from hpcsdp.navigator.islands.saving import DiveCheckpoints
+from hpcsdp.navigator.islands.tracing import Stretch, accuracy_on, trace
 from hpcsdp.navigator.models import ModelFamily
 from hpcsdp.navigator.pilot import Pilot
 from hpcsdp.navigator.samples import Floats, Steering, Survey
 from hpcsdp.navigator.search import Plan, Search, Searcher
-from hpcsdp.navigator.steering import Prospect, descend
+from hpcsdp.navigator.steering import Prospect, convex, descend
 from hpcsdp.navigator.watch import Watch
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.solver import Settings, Solver, TerminateReason, driver
 
 # A centre is deep enough at this share of the ceiling, below which the GFF navigator soon diverges.
 DEEP = 0.3
-# The value at a centre is wanted to this share of itself.
+# The value at a minimum is wanted to this share of itself.
 _CENTRE_ACCURACY = 0.1
+# An allowed point is a centre if its error, and what it could still gain, are this share of its depth.
+_CENTRE_SLACK = 0.25
 # What the blocks are first good to: far below the depth of any island. The checks add poles if it is not.
 _BLOCK_ACCURACY = 1e-11
 # A goal is reached when the model can gain no more than so many times μ: Newton's method has then converged.
@@ -50,8 +53,6 @@ _SETTLED = 8
 _DIVES, _ROUNDS = 3, 10
 # The points of the boundary between two checked solves, and in the journal.
 _LEG = 40
-# The slope of N along a ray, times its length, counts as within these multiples of the depth.
-_SLOPES = 0.2, 2
 # A check may differ from the dive by so many tolerances.
 _AGREEMENT = 2.5
 # Where N is so flat that its tolerance is a long way, a bracket is up to so many times tighter in N.
@@ -80,23 +81,27 @@ class Explorer:
         interrupt: Callable[[], bool],
         warn: Callable[[str], None],
         on_call: Callable[[Call, bool], object],
+        checkpoints: DiveCheckpoints | None = None,
     ) -> None:
         self.family, self.brief, self.settings, self.comm = family, brief, settings, comm
-        self.interrupt, self.warn, self.on_call = interrupt, warn, on_call
+        self.interrupt, self.warn, self.on_call, self.checkpoints = interrupt, warn, on_call, checkpoints
+        self._piece = Piece(0, records.CENTRE)
         self._pilot: Pilot | None = None
         self._subject: tuple[int, Observable | None] = (0, None)
         self._iterations = 0
 
     def __call__(self, task: Errand) -> Record | None:
         """None if it was interrupted."""
-        began, self._iterations = time.process_time(), 0
+        began, self._iterations, self._piece = time.process_time(), 0, task.piece
         work = {records.CENTRE: self._centre, records.END: self._end, records.ARC: self._arc}[task.piece.kind]
         try:
             record = work(task)
         except Interrupted:
+            self._save()
             return None
         except NumericalError as error:
             record = Record(FAILED, note=str(error))
+        self._save()
         seconds = round(sum(self.comm.allgather(time.process_time() - began)), 2)
         resolution = self._pilot.evaluator.refiner.resolution if self._pilot else None
         return replace(record, iterations=self._iterations, seconds=seconds, resolution=resolution)
@@ -110,6 +115,12 @@ class Explorer:
     def _heard(self, call: Call, is_step: bool) -> None:
         self._iterations += call.iterations
         self.on_call(call, is_step)
+        self._save(only_if_due=True)
+
+    def _save(self, only_if_due: bool = False) -> None:
+        """The box of an observable is not known before its centre has been solved, so that is not saved."""
+        if self.checkpoints and self._pilot and self._subject == (self._piece.derivatives, None):
+            (self.checkpoints.save_if_due if only_if_due else self.checkpoints.save)(self._piece, self._pilot)
 
     def _pilot_for(
         self,
@@ -128,10 +139,15 @@ class Explorer:
             self._pilot, self._subject = Pilot(evaluator, Box(family, start, ranges), self._heard), subject
             if last:
                 evaluator.refiner.weights = last.evaluator.refiner.weights
+            if self.checkpoints and not observable and (saved := self.checkpoints.nearest(task)):
+                evaluator.refiner.weights = evaluator.refiner.weights or saved.weights
+                if saved.piece.derivatives == task.piece.derivatives:
+                    evaluator.refiner.resolution, evaluator.next_start = saved.resolution, saved.start
+                    self._pilot.begin(saved.place, task.depth)
         assert self._pilot
         refiner, learnt = self._pilot.evaluator.refiner, task.resolution
         # With no weights to start from, a ladder of lower Λ is worth more than what has been learnt.
-        if learnt and not self._pilot.is_diving and (refiner.weights or not refiner.comm):
+        if learnt and not self._pilot.dive and (refiner.weights or not refiner.comm):
             own = refiner.resolution or learnt
             refiner.resolution = choices.joined(own, learnt.spins, learnt.limits, task.piece.derivatives)
         return self._pilot
@@ -153,11 +169,12 @@ class Explorer:
         def is_done(seen: Prospect) -> bool:
             here = seen.here
             is_settled = seen.gain <= _SETTLED * here.mu and here.error <= _CENTRE_ACCURACY * abs(here.value)
-            return is_settled or here.value + here.error < -DEEP * pilot.box.ceiling
+            is_inside = max(seen.gain, here.error) <= -_CENTRE_SLACK * here.value
+            return is_settled or is_inside or here.value + here.error < -DEEP * pilot.box.ceiling
 
-        call = pilot.begin(place, task.depth)
+        call = None if pilot.dive else pilot.begin(place, task.depth)
         for _ in range(_DIVES):
-            if call.value == -math.inf:
+            if call and call.value == -math.inf:
                 break
             resolution = pilot.evaluator.refiner.resolution
             try:
@@ -167,6 +184,7 @@ class Explorer:
                 continue
             call = pilot.check(place := pilot.place or place, inside=seen.here.value < 0)
             if call.verdict == "allowed":
+                pilot.mark()
                 return Record(FOUND, place, value=min(seen.here.value, float(call.value + call.error)))
             if (
                 call.verdict == "excluded"
@@ -174,6 +192,7 @@ class Explorer:
                 and resolution == pilot.evaluator.refiner.resolution
             ):
                 return Record(NOTHING, excluded=place, value=seen.here.value)
+        assert call
         if call.value != -math.inf:
             search = self._search(pilot, task.start if call.failure else place, None, 1e-6)
             call = pilot.check(search.point, abs(float(search.value)) * _CENTRE_ACCURACY)
@@ -199,18 +218,20 @@ class Explorer:
         box = pilot.box
         direction = box.direction([Fraction(task.piece.sign * (own == name)) for own in box.names])
         origin = float(box.in_cube(centre) @ direction) if centre else math.inf
-        if not pilot.is_diving:
+        if not pilot.dive:
             pilot.begin(start, task.depth)
         elif task.piece.count:
             self._go_to(pilot, start, task.depth)
-        return self._bracket(pilot, start, direction, origin, task.depth)
+        else:
+            pilot.head_start(direction)
+        return self._bracket(pilot, replace(task, start=start), direction, origin)
 
-    def _bracket(self, pilot: Pilot, start: Values, direction: Floats, origin: float, depth: float) -> Record:
+    def _bracket(self, pilot: Pilot, task: Errand, direction: Floats, origin: float) -> Record:
         """Dive to just inside the tip, and check that point and one as far outside, along the valley of N.
 
         `origin` is how far the centre lies along the `direction`, if that matters.
         """
-        box, tolerance, stalls, wider = pilot.box, self.brief.tolerance, 0, 1.0
+        box, tolerance, depth, stalls, wider = pilot.box, self.brief.tolerance, task.depth, 0, 1.0
         allowed: Values | None = None
 
         def margin(here: Survey, pull: float) -> float:
@@ -242,6 +263,9 @@ class Explorer:
                 ):
                     break
                 continue
+            for known in task.brackets if seen.pull else ():
+                if _is_bracket(*map(box.in_cube, known), seen, direction, margin(seen.here, seen.pull)):
+                    return Record(FOUND, *known)
             assert pilot.place
             inner, point = pilot.check(pilot.place, inside=True), seen.here.point
             if inner.verdict == "allowed":
@@ -260,7 +284,7 @@ class Explorer:
                 if resolution != pilot.evaluator.refiner.resolution:
                     continue
             wider *= 1.5
-        return self._searched_end(pilot, allowed or start, direction, origin)
+        return self._searched_end(pilot, allowed or task.start, direction, origin)
 
     def _searched_end(self, pilot: Pilot, start: Values, direction: Floats, origin: float) -> Record:
         """The ordinary search, and then steps straight ahead until one is excluded."""
@@ -325,10 +349,10 @@ class Explorer:
         box, refiner, stricter = pilot.box, pilot.evaluator.refiner, 1.0
         centre, window = box.in_cube(task.centre), np.array(task.window) / box.widths[pair]
 
+        ends = np.array([box.in_cube(end) for end in task.ends])
+
         def allowance(here: Survey) -> float:
-            """The change of N over the tolerance, along the ray from the centre."""
-            slope = float(here.gradient @ (here.point - centre))
-            return self.brief.tolerance * min(max(slope, _SLOPES[0] * task.depth), _SLOPES[1] * task.depth)
+            return accuracy_on(here, task.depth, centre, ends, pair, self.brief.tolerance)
 
         def has_arrived(point: Floats) -> bool:
             return bool(task.goal and (np.abs(point - box.in_cube(task.goal))[pair] <= window).all())
@@ -356,6 +380,15 @@ class Explorer:
             note = call.failure or "a checked solve disagrees with the traced boundary"
             stricter *= 1 + (resolution == refiner.resolution)
         return Record(FAILED, note=note)
+
+
+def _is_bracket(inner: Floats, outer: Floats, seen: Prospect, direction: Floats, margin: float) -> bool:
+    """Whether two points lie about a `margin` to each side of the tip, the outer one in the valley of N."""
+    here, step = seen.here, outer - seen.here.point
+    tip = float(here.point @ direction) - here.value / seen.pull
+    value = here.value + step @ (here.gradient + convex(here.hessian, here.metric, here.mu) @ step / 2)
+    inside, outside = (tip - inner @ direction) / margin, (outer @ direction - tip) / margin
+    return bool(inside <= 1.5 and 0.5 <= outside <= 1.5 and value <= 2 * seen.pull * margin)
 
 
 def _is_at_wall(point: Floats, direction: Floats) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -39,7 +39,9 @@ class Piece:
 class Errand:
     """A `piece` with what it starts from. `depth` is −N at the `centre`.
 
-    An arc ends where its point is within `window` of the `goal` in both parameters of the pair.
+    An arc ends where its point is within `window` of the `goal` in both parameters of the pair. `ends` are
+    the allowed points that lie furthest out in those: at the largest of each, and then at the smallest.
+    `brackets` are those of the ends that are known. At a sharp tip, one serves for another parameter too.
     """
 
     piece: Piece
@@ -49,6 +51,8 @@ class Errand:
     resolution: Resolution | None = None
     goal: Values | None = None
     window: tuple[float, float] = (0.0, 0.0)
+    ends: Sequence[Values] = ()
+    brackets: Sequence[tuple[Values, Values]] = ()
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,11 @@ _FALL = 0.3
 # The error can be small by chance, so it is remembered, with this factor for each step, and is at least so
 # many times μ.
 _MEMORY, _LEAST_ROUGHNESS = 0.5, 120
+# The slope of N, times the distance from the middle, counts as at least this share of the depth.
+_LEAST_SLOPE = 0.2
+# However steep N is, its error stays below this share of how deep the island is nearby, or so many tolerances
+# of the whole depth. Otherwise a step could land on the gentle floor behind the steep side.
+_FLOOR_SHARE, _STEEPEST = 0.4, 2
 _ANGLES = np.linspace(0, 2 * math.pi, 720, endpoint=False)
 _ON_WALL = 1e-9
 
@@ -95,6 +100,24 @@ class PlaneModel:
         return rim[best] + share * (rim[(best + 1) % len(rim)] - rim[best])
 
 
+def accuracy_on(
+    here: Survey, depth: float, centre: Floats, ends: Floats, pair: list[int], tolerance: float
+) -> float:
+    """The change of N over a `tolerance` of the island's radius. `ends` are as in an Errand.
+
+    The `centre` can lie beside a steep side, so the radius is also measured from the middle of the ends.
+    From the centre to each end, the floor of the island is taken to rise in a straight line.
+    """
+    slope = max(float(here.gradient @ (here.point - origin)) for origin in (centre, ends.mean(axis=0)))
+    spans = [
+        (end[axis] - here.point[axis], end[axis] - centre[axis])
+        for end, axis in zip(ends, pair * 2, strict=True)
+    ]
+    floor = min(1, *(left / whole if whole else 1 for left, whole in spans))
+    most = depth * max(_FLOOR_SHARE * floor, _STEEPEST * tolerance)
+    return min(tolerance * max(slope, _LEAST_SLOPE * depth), most)
+
+
 def trace(
     here: Survey,
     trust: Trust,
@@ -106,16 +129,14 @@ def trace(
 ) -> Steering[Stretch]:
     """At most `count` points at which N is within the accuracy of 0, anticlockwise for `sense` 1."""
     points: list[Floats] = []
-    roughness, sound, sound_at = (
-        0.0,
-        0,
-        here.point,
-    )  # so many points were found before the data were last exact
+    accuracies: list[float] = []
+    roughness = 0.0
+    sound, sound_at = 0, here.point  # so many points were found before the data were last exact
     while True:
         accuracy = accuracy_at(here)
         if here.miss is not None:
             if here.miss > _MOST_ERROR * accuracy and len(points) > sound:
-                del points[sound:]
+                del points[sound:], accuracies[sound:]
                 here = yield from travel(here, trust, sound_at, 0)
             sound, sound_at = len(points), here.point
         outline = PlaneModel(here, pair, trust.radius, accuracy)
@@ -126,7 +147,15 @@ def trace(
             abs(outline.value) <= _NEAR * accuracy and distance <= 1 and outline.shortfall <= 2 * accuracy
         )
         if is_near and here.repair >= REPAIRED / 2 and roughness * here.mu <= _MOST_ERROR * accuracy:
-            points.append(np.clip(here.point + outline.settle + outline.lift @ back, 0, 1))
+            point = np.clip(here.point + outline.settle + outline.lift @ back, 0, 1)
+            # A steep side is traced so roughly in N that it can overshoot its corner with a gentle one.
+            while points and 2 * accuracy < min(
+                accuracies[-1], (points[-1] - point)[pair] @ outline.gradient
+            ):
+                del points[-1], accuracies[-1]
+            sound = min(sound, len(points))
+            points.append(point)
+            accuracies.append(accuracy)
             step = outline.forward(sense, 1)
             at = here.point[pair]
             if has_arrived(points[-1]):
