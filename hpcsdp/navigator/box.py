@@ -20,6 +20,8 @@ from hpcsdp.navigator.samples import Floats, Request, Sample
 _DIGITS = 15
 # The stretching of values ends this close to the ceiling, which truncation may make them pass.
 _NEAREST = 1e-12
+# A start within this share of the box from its middle would lead the same way.
+_NEAR_MIDDLE = 0.1
 
 
 class Box:
@@ -50,6 +52,15 @@ class Box:
         if not self.axes:
             raise InputError("the box fixes every parameter, which leaves nothing to search.")
         self.widths = np.array([float(high - low) for low, high in self.ranges])[self.axes]
+
+    def second_start(self, start: Values, end: Values) -> Values | None:
+        """The middle, if a search from a `start` elsewhere has come to an `end` on a wall.
+
+        Beyond a ridge the navigator falls towards other allowed regions, which lie outside the box.
+        """
+        middle = np.full(len(self.axes), 0.5)
+        first, last = (np.abs(self.in_cube(place) - middle).max() for place in (start, end))
+        return self.point(middle) if first > _NEAR_MIDDLE and last > 0.5 - 1e-9 else None
 
     def direction(self, weights: Sequence[Fraction]) -> Floats:
         """The unit vector in the cube along which Σ weight·parameter grows."""

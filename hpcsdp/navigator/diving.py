@@ -143,6 +143,19 @@ class Dive:
             self._take(self._expansion.at(self.box.in_cube(place)))
             self.residues = Residues.at(self.program, point, point.X)
 
+    def renew(self, reach: float) -> bool:
+        """Give up an expansion that was made further away than this, and say whether it was."""
+        if (
+            not self._expansion
+            or np.abs(self.box.in_cube(self.place) - self._expansion.centre).max() <= reach
+        ):
+            return False
+        with one_blas_thread(), context(self.program.precision):
+            self._expansion = self._factored = None
+            self._take(Arrays.of(self._data(self.place)))
+            self.residues = Residues.at(self.program, self.point, self.point.X)
+        return True
+
     def survey(self) -> Survey:
         """Factor the Newton system, and tell what it shows of the navigator."""
         with one_blas_thread(), context(self.program.precision):

@@ -38,6 +38,8 @@ _LEAPS_PER_SOLVE = 15
 _MOST_STEPS = 400
 # So many steps in a row below this length are a stall.
 _SHORT_STEPS, _SHORT = 6, 0.12
+# Slopes err as the square of the way from where they were taken, times up to this ratio of derivatives.
+_THIRD_OVER_SECOND = 100
 # The GFF navigator diverges where the gaps stop forbidding free operators. This many ceilings down, it has.
 _BOTTOMLESS = 20
 
@@ -139,6 +141,13 @@ class Pilot:
                 self.fly(lambda here: travel(here, self.trust, goal, error))
                 return
         self.begin(place, scale)
+
+    def renew(self, tolerance: float) -> bool:
+        """Take new derivatives of the data if their error could shift a goal by a `tolerance`; True if so."""
+        if not (self.dive and self.dive.renew(math.sqrt(tolerance / _THIRD_OVER_SECOND))):
+            return False
+        self._here = None
+        return True
 
     def mark(self) -> None:
         """Keep the dive's iterate, for `head_start`."""

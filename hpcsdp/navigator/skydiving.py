@@ -15,10 +15,12 @@ from hpcsdp.navigator.evaluation import Interrupted
 from hpcsdp.navigator.families import Values
 from hpcsdp.navigator.pilot import Pilot
 from hpcsdp.navigator.search import Search, Searcher
-from hpcsdp.navigator.steering import descend, within
+from hpcsdp.navigator.steering import Prospect, descend, within
 
 # Dives, each from a solve with more spins or poles, or after a stall, before BFGS takes over.
 _DIVES, _STALLS = 8, 2
+# Each new expansion at the goal should square the distance that is left.
+_RENEWALS = 8
 # The kinds of entry that only a dive writes to the journal.
 _DIVING, _ENDED = "diving", "ended"
 
@@ -69,14 +71,11 @@ class Skydiver(Searcher):
         if len(self.calls) >= plan.max_calls:
             raise _Spent
         pilot.begin(self._place(), axes=axes)
+        on_wall: Call | None = None
         for _ in range(_DIVES):
             resolution = refiner.resolution
             try:
-                seen = pilot.fly(
-                    lambda here: descend(
-                        here, pilot.trust, direction, within(plan.tolerance), margin=self._margin
-                    )
-                )
+                seen = self._descend(pilot)
             except DiveStalled:
                 if (stalls := stalls + 1) > _STALLS or pilot.place is None:
                     return None
@@ -89,6 +88,13 @@ class Skydiver(Searcher):
                 continue
             if call.failure or (seen.pull and call.verdict != "allowed"):
                 return None
+            if call.verdict == "excluded" and not on_wall:
+                if middle := plan.box.second_start(plan.start, call.point):
+                    on_wall = call
+                    pilot.begin(middle, axes=axes)
+                    continue
+            elif on_wall and on_wall.value < call.value - call.error:
+                self._heard(call := replace(on_wall, iterations=0, seconds=0, solver_seconds=0), False)
             if direction is None:
                 return self._end("found a minimum")
             ahead = np.where(direction > 0, 1 - seen.here.point, seen.here.point)[direction != 0]
@@ -96,6 +102,17 @@ class Skydiver(Searcher):
                 NO_ISLAND if call.verdict != "allowed" else EDGE if ahead.max() > 1e-12 else WALL
             )
         return None
+
+    def _descend(self, pilot: Pilot) -> Prospect:
+        """The goal counts once it stays where it is with derivatives that were taken near it."""
+        direction, tolerance = self.plan.direction, self.plan.tolerance
+        for _ in range(_RENEWALS):
+            seen = pilot.fly(
+                lambda here: descend(here, pilot.trust, direction, within(tolerance), margin=self._margin)
+            )
+            if not pilot.renew(tolerance):
+                return seen
+        raise DiveStalled("the goal moves with each expansion of the data")
 
     def _margin(self, *_: object) -> float:
         return self.plan.tolerance / 2

@@ -24,3 +24,8 @@ def optimum(a, b):
 def disc(u, v):
     """The lowest point of x² − 2x + k is k − 1, so the optimum is (u − 1)² + 4(v − u)² − 1/4."""
     return Problem([0, 1], [[[[[(u - 1) ** 2 + 4 * (v - u) ** 2 + 0.75, -2, 1], [-1]]]]])
+
+
+def ridge(u, v):
+    """The optimum is −0.1 at (1, 1). Beyond a ridge at u = 2.4 it falls again, to 0.14 at u = 3."""
+    return Problem([0, 1], [[[[[(u - 1) ** 2 * (1.47 - 0.47 * u) + (v - 1) ** 2 + 0.9, -2, 1], [-1]]]]])

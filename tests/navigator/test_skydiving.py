@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from closed_forms import disc
+from closed_forms import disc, ridge
 
 import hpcsdp as package
 from hpcsdp.cft import ising3d
@@ -26,11 +26,17 @@ def test_a_dive_finds_the_minimum_and_the_edge():
         assert sum(call.iterations > 2 for call in search.calls) <= 2
 
 
+def test_a_positive_minimum_on_a_wall_gets_a_second_try():
+    found = package.Navigator(ridge).minimize([2.8, 0.5], **BOX)
+    assert any(call.point[0] == 3 and call.value > 0 for call in found.calls)
+    assert found.converged and list(map(float, found.point)) == pytest.approx([1, 1], abs=1e-4)
+
+
 def test_a_dive_resumes_and_then_solves_nothing(tmp_path):
     first = package.Navigator(disc).minimize([2.5, 0.5], max_calls=4, journal=tmp_path, **BOX)
     second, third = (package.Navigator(disc).minimize([2.5, 0.5], journal=tmp_path, **BOX) for _ in range(2))
     assert (first.converged, len(first.calls), second.resumed) == (False, 4, 4)
-    assert second.converged and float(second.value) == pytest.approx(-0.25, abs=1e-9)
+    assert second.converged and abs(second.value + 0.25) <= second.calls[-1].error < 1e-7
     assert (third.point, third.converged, third.resumed) == (second.point, True, len(second.calls))
 
 
@@ -66,5 +72,21 @@ def test_exact_data_are_due_as_the_last_miss_foretells():
 @pytest.mark.slow
 def test_the_ising_minimum_takes_at_most_100_iterations():
     found = package.Navigator(ising3d(), 11).minimize(["0.518", "1.35"])
+    print(found.to_dict()["iterations"], "iterations")
     assert found.converged and found.to_dict()["iterations"] <= 100
     assert list(map(float, found.point)) == pytest.approx([0.517822, 1.41049], abs=2e-5)
+
+
+@pytest.mark.slow
+def test_with_the_ope_angle_it_takes_at_most_200():
+    found = package.Navigator(ising3d(ope_angle=True), 11).minimize(["0.518", "1.35", "0.95"])
+    print(found.to_dict()["iterations"], "iterations")
+    assert found.converged and found.to_dict()["iterations"] <= 200 and found.value < 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", ["0.512,1.32", "0.528,1.33", "0.513,1.48", "0.527,1.49", "0.52,1.4"])
+def test_other_starts_in_the_box_reach_the_ising_minimum(start):
+    found = package.Navigator(ising3d(), 11).minimize(start.split(","))
+    print(found.to_dict()["iterations"], "iterations")
+    assert found.converged and list(map(float, found.point)) == pytest.approx([0.517822, 1.41049], abs=2e-5)

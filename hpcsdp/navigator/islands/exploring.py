@@ -139,7 +139,11 @@ class Explorer:
             self._pilot, self._subject = Pilot(evaluator, Box(family, start, ranges), self._heard), subject
             if last:
                 evaluator.refiner.weights = last.evaluator.refiner.weights
-            if self.checkpoints and not observable and (saved := self.checkpoints.nearest(task)):
+            if (
+                self.checkpoints
+                and not observable
+                and (saved := self.checkpoints.nearest(task, base.parameters))
+            ):
                 evaluator.refiner.weights = evaluator.refiner.weights or saved.weights
                 if saved.piece.derivatives == task.piece.derivatives:
                     evaluator.refiner.resolution, evaluator.next_start = saved.resolution, saved.start
@@ -164,7 +168,17 @@ class Explorer:
     # The centre
 
     def _centre(self, task: Errand) -> Record:
-        pilot, place = self._pilot_for(task), task.start
+        pilot = self._pilot_for(task)
+        found = self._lowest(pilot, task)
+        if not (found.excluded and (middle := pilot.box.second_start(task.start, found.excluded))):
+            return found
+        pilot.land()
+        second = self._lowest(pilot, replace(task, start=middle))
+        return second if second.allowed else found
+
+    def _lowest(self, pilot: Pilot, task: Errand) -> Record:
+        """An allowed point, or else the minimum, from where the dive is or else from the start."""
+        place = task.start
 
         def is_done(seen: Prospect) -> bool:
             here = seen.here

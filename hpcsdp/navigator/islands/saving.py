@@ -8,7 +8,7 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -17,10 +17,10 @@ from hpcsdp.cft.crossing.resolution import Resolution
 from hpcsdp.cft.ladder import ChannelWeights
 from hpcsdp.checkpoints import snapshots
 from hpcsdp.checkpoints.saving import write_snapshot
-from hpcsdp.errors import InputError
+from hpcsdp.errors import HpcsdpError, InputError
 from hpcsdp.formats.files.store import Stored
 from hpcsdp.navigator.families import Values
-from hpcsdp.navigator.islands.records import CENTRE, Errand, Piece, words
+from hpcsdp.navigator.islands.records import CENTRE, END, Errand, Piece, words
 from hpcsdp.navigator.pilot import Pilot
 from hpcsdp.parallel.comm import Comm
 from hpcsdp.pmp import Sdp
@@ -83,22 +83,25 @@ class DiveCheckpoints:
             with self._comm.shared_errors():
                 self._folder.mkdir(exist_ok=True)
             write_snapshot(self._folder / f"{name}.h5", _KIND, snapshot, dive.program.sdp, notes)
-        except (InputError, OSError) as error:
+        except (HpcsdpError, OSError) as error:
             self._warn(f"the search goes on without checkpoints: {error}")
             self._works = False
         self._saved = time.monotonic()
 
-    def nearest(self, task: Errand) -> SavedDive | None:
-        """That of the same piece, or else the one nearest to its start at the highest Λ up to its own."""
+    def nearest(self, task: Errand, names: Sequence[str]) -> SavedDive | None:
+        """That of the same piece, or else the best at the highest Λ up to its own, by `names` of axes."""
+        piece = task.piece
 
         def rank(saved: SavedDive) -> tuple[bool, int, float]:
-            return saved.piece != task.piece, -saved.piece.derivatives, math.dist(saved.place, task.start)
+            if piece.kind == END and not piece.count and piece.name in names:
+                way = -piece.sign * float(saved.place[names.index(piece.name)])
+            else:
+                way = math.dist(saved.place, task.start)
+            return saved.piece != piece, -saved.piece.derivatives, way
 
         paths = self._comm.bcast(sorted(self._folder.glob("*.h5")) if self._comm.is_root else [])
         found = (saved for path in paths if (saved := self._read(path)))
-        return min(
-            (s for s in found if s.piece.derivatives <= task.piece.derivatives), key=rank, default=None
-        )
+        return min((s for s in found if s.piece.derivatives <= piece.derivatives), key=rank, default=None)
 
     def _read(self, path: Path) -> SavedDive | None:
         with contextlib.suppress(InputError, OSError):
