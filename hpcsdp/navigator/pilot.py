@@ -74,7 +74,7 @@ class Pilot:
         evaluator, solved = self.evaluator, list[tuple[ProblemSource, Solver]]()
         before = evaluator.refiner.resolution
         if self.dive:
-            evaluator.next_start = lambda _: self.dive and self.dive.start
+            evaluator.next_start = lambda _: self.dive.start if self.dive else None
         evaluator.on_solved = lambda problem, solver: solved.append((problem, solver))
         try:
             call = evaluator(place, axes, False, accuracy)

@@ -128,7 +128,9 @@ def island(
         brief = Brief(region.ranges, [region.axes.index(axis) for axis in axes], watched, accuracy)
         solver = replace(chosen, max_runtime=None) if console.owns_process else chosen
         group, setup = team.groups.comm, json.dumps(facts, sort_keys=True)
-        saving = folder and DiveCheckpoints(folder / FOLDER, team.groups.index, setup, group, console.warn)
+        saving = None
+        if folder:
+            saving = DiveCheckpoints(folder / FOLDER, team.groups.index, setup, group, console.warn)
         explorer = Explorer(
             families.__getitem__, brief, solver, group, stop, console.warn, _narrator(console), saving
         )

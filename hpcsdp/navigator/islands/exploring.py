@@ -278,7 +278,8 @@ class Explorer:
                     break
                 continue
             for known in task.brackets if seen.pull else ():
-                if _is_bracket(*map(box.in_cube, known), seen, direction, margin(seen.here, seen.pull)):
+                near, far = map(box.in_cube, known)
+                if _is_bracket(near, far, seen, direction, margin(seen.here, seen.pull)):
                     return Record(FOUND, *known)
             assert pilot.place
             inner, point = pilot.check(pilot.place, inside=True), seen.here.point

@@ -78,7 +78,7 @@ class DiveCheckpoints:
             **({"labels": [weights.derivatives, weights.channels]} if weights else {}),
         }
         name = CENTRE if piece.kind == CENTRE else f"group-{self._group}"
-        snapshot = Snapshot(dive.start.point, profile=weights and weights.profile)
+        snapshot = Snapshot(dive.start.point, profile=weights.profile if weights else None)
         try:
             with self._comm.shared_errors():
                 self._folder.mkdir(exist_ok=True)

@@ -150,7 +150,7 @@ def trace(
             point = np.clip(here.point + outline.settle + outline.lift @ back, 0, 1)
             # A steep side is traced so roughly in N that it can overshoot its corner with a gentle one.
             while points and 2 * accuracy < min(
-                accuracies[-1], (points[-1] - point)[pair] @ outline.gradient
+                accuracies[-1], float((points[-1] - point)[pair] @ outline.gradient)
             ):
                 del points[-1], accuracies[-1]
             sound = min(sound, len(points))
