@@ -118,6 +118,21 @@ def test_a_steep_side_is_traced_in_few_steps_and_no_less_accurately():
         assert inner < 0 < outer
 
 
+def test_a_steep_side_that_overshoots_its_corner_is_cut_back():
+    def survey(x, y, gradient):
+        flat, metric = np.zeros((2, 2)), np.eye(2)
+        return Survey(np.array([x, y]), 0.0, 1e-9, np.array(gradient), flat, metric, 1e-10, 1e-8, 1.0, 1.0)
+
+    first, *later = [survey(x, 0.53, [0, 6.0]) for x in (0.5, 0.49, 0.48)] + [survey(0.485, 0.52, [-0.02, 0])]
+    steering = trace(
+        first, Trust(), [0, 1], 1, lambda here: 1e-3 if here.gradient[1] else 1e-5, 99, lambda p: p[1] < 0.525
+    )
+    with pytest.raises(StopIteration) as stop:
+        for here in None, *later:
+            steering.send(here)
+    assert [point[0] for point in stop.value.value.points] == [0.5, 0.49, 0.485]
+
+
 def test_error_bars_hold_their_range():
     assert with_error(Fraction("0.518145"), Fraction("0.518157")) == "0.518151(6)"
     assert with_error(Fraction("1.41258"), Fraction("1.41270")) == "1.41264(6)"
