@@ -6,12 +6,16 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import hpcsdp as package
 from hpcsdp.cft import ising3d
 from hpcsdp.plots.islands import Shore, island_figure
 
 SHIPPED = Path(package.__file__).parent / "examples/ising_island.json"
+PAPER = SHIPPED.with_name("ising_extents.json")
+# Written before islands had checkpoints.
+OLDER = Path(__file__).parents[1] / "compatibility/island-1"
 
 
 def test_a_damaged_record_is_an_input_error(tmp_path):
@@ -46,15 +50,25 @@ def test_the_shipped_islands_are_nested_and_hold_the_ising_model(tmp_path):
     assert all(polygon_of(level).contains_point((0.5181489, 1.412625)) for level in found.levels)
     for outer, inner in zip(found.levels, found.levels[1:], strict=False):
         assert polygon_of(outer).contains_points(polygon_of(inner).vertices).all()
-    inner = np.array(found.levels[-1].boundary, float)[:, 0]
+    assert [level.derivatives for level in found.levels] == [11, 19, 27] and found.status == "closed"
+    inner = np.array(found.levels[1].boundary, float)[:, 0]
     whole, close = (axes.get_xlim() for axes in island_figure(shores_of(found), ["x", "y"], "").axes)
     assert whole[0] < close[0] < inner.min() and inner.max() < close[1] < close[0] + 2 * np.ptp(inner)
     found.save_figure(tmp_path / "island.svg")
     assert (tmp_path / "island.svg").stat().st_size
 
 
-def test_the_shipped_journal_gives_the_shipped_islands(tmp_path):
-    shutil.copy(SHIPPED.with_name("ising_island_journal.jsonl"), tmp_path / "journal.jsonl")
-    model, done = ising3d(ope_symmetry=True), []
-    found = package.island(model, [11, 19], ["0.518", "1.41"], out_dir=tmp_path, callback=done.append)
-    assert not done and found.levels == package.load_island(SHIPPED).levels
+@pytest.mark.parametrize(
+    ("journal", "record"),
+    [
+        (SHIPPED.with_name("ising_island_journal.jsonl"), SHIPPED),
+        (OLDER / "journal.jsonl", OLDER / "island.json"),
+    ],
+    ids=["shipped", "older"],
+)
+def test_a_stored_journal_gives_its_islands(journal, record, tmp_path):
+    shutil.copy(journal, tmp_path / "journal.jsonl")
+    model, levels, done = ising3d(ope_symmetry=True), package.load_island(record).levels, []
+    orders = [level.derivatives for level in levels]
+    found = package.island(model, orders, ["0.518", "1.41"], out_dir=tmp_path, callback=done.append)
+    assert not done and found.levels == levels
