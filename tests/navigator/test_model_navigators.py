@@ -71,16 +71,17 @@ def test_where_the_gap_forbids_nothing_there_is_no_value(answer):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the functional is negative")
 def test_the_sign_is_the_verdict_on_both_sides_of_the_boundary():
+    free = Truncation.of(5, spins=range(7))  # four fixed poles leave points near the edge undecided
     kinds = [
-        package.Navigator(scalar(), SMALL, kind=k, duality_gap_threshold="1e-12") for k in ("gff", "sigma")
+        package.Navigator(scalar(), free, kind=k, duality_gap_threshold="1e-12") for k in ("gff", "sigma")
     ]
     for delta in "0.52", "0.7":
-        bracket = package.bound(scalar(), [delta], SMALL, tolerance="1e-6")
+        bracket = package.bound(scalar(), [delta], free, tolerance="1e-6")
         offsets = [Fraction(text) for text in ("0", "1e-4", "0.01", "0.1", "0.3")]
         gaps = [bracket.allowed - offset for offset in offsets] + [bracket.excluded + 9 * x for x in offsets]
         for gap in gaps:
             gff, sigma = (navigator.at([delta, gap]) for navigator in kinds)
-            verdict = package.check(scalar(), [delta, gap], SMALL).verdict.value
+            verdict = package.check(scalar(), [delta, gap], free).verdict.value
             assert gff.verdict == sigma.verdict == verdict == ("allowed", "excluded")[gap > bracket.allowed]
             assert gff.value < 1
 
