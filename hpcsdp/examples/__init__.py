@@ -12,7 +12,8 @@ beyond_cft.py has packing bounds, an EFT positivity region and the quartic oscil
 ising_43_shape.yaml is the shape of a large problem, for `hpcsdp plan --config`.
 
 ising_island.json has the traced Ising islands of the README, for `hpcsdp.load_island`.
-ising_island_journal.jsonl is their journal, from which `hpcsdp island` can go on to a higher Λ.
+ising_extents.json has their extents up to Λ = 43.
+ising_island_journal.jsonl is the journal of both, from which `hpcsdp island` can go on to a higher Λ.
 
 tour.ipynb is a notebook that goes from a toy problem to a plotted bound.
 """

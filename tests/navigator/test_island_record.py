@@ -14,6 +14,7 @@ from hpcsdp.plots.islands import Shore, island_figure
 
 SHIPPED = Path(package.__file__).parent / "examples/ising_island.json"
 PAPER = SHIPPED.with_name("ising_extents.json")
+JOURNAL = SHIPPED.with_name("ising_island_journal.jsonl")
 # Written before islands had checkpoints.
 OLDER = Path(__file__).parents[1] / "compatibility/island-1"
 
@@ -58,10 +59,29 @@ def test_the_shipped_islands_are_nested_and_hold_the_ising_model(tmp_path):
     assert (tmp_path / "island.svg").stat().st_size
 
 
+def test_the_shipped_extents_are_nested_and_end_at_the_published_ones():
+    found = package.load_island(PAPER)
+    assert [level.derivatives for level in found.levels] == [19, 27, 35, 43] and found.status == "closed"
+    # arXiv:1502.02033
+    for name, middle, bar in ("delta_sigma", 0.518151, 6e-6), ("delta_epsilon", 1.41264, 6e-5):
+        ends = np.array([level.extents[name] for level in found.levels], float)
+        assert (np.diff(ends, axis=0) * [1, -1] > 0).all()
+        assert ends[-1] == pytest.approx([middle - bar, middle + bar], abs=bar / 4)
+
+
+def test_the_shipped_journal_gives_the_shipped_extents(tmp_path):
+    shutil.copy(JOURNAL, tmp_path / "journal.jsonl")
+    model, done = ising3d(ope_symmetry=True), []
+    found = package.island(
+        model, [19, 27, 35, 43], ["0.518", "1.41"], extents_only=True, out_dir=tmp_path, callback=done.append
+    )
+    assert not done and found.levels == package.load_island(PAPER).levels
+
+
 @pytest.mark.parametrize(
     ("journal", "record"),
     [
-        (SHIPPED.with_name("ising_island_journal.jsonl"), SHIPPED),
+        (JOURNAL, SHIPPED),
         (OLDER / "journal.jsonl", OLDER / "island.json"),
     ],
     ids=["shipped", "older"],
