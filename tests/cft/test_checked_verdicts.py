@@ -84,12 +84,16 @@ def test_an_exclusion_holds_on_another_problem_with_large_spins(at, answer):
 
 @slow
 def test_the_test_of_all_spins_finds_what_a_truncation_hides():
-    """The functional of the truncation as it stands passes every spin up to 112, but not 400."""
-    crossing = Crossing(ising3d(), ["0.518", "1.35"], 11)
+    """Where the functional fails depends on the solver's path, so the exact proof is the reference."""
+    at, cut = ["0.518", "1.35"], Truncation.of(11)
+    crossing = Crossing(ising3d(), at, cut)
     z = package.solve(crossing.problem(), precision=320).z
     found = channel_failures(crossing, Matrix.column(z, 320), Comm(), True)
-    assert {("odd", 412), ("odd", 413)} <= {(f.sector, f.spin) for f in found if f.certain}
-    assert any(failure.limit for failure in found) and min(f.spin for f in found if not f.limit) > 112
+    failed = {f.spin for f in found if f.certain and not f.limit}
+    assert failed and not failed & set(cut.spins)
+    for spin in {*range(21, 49), 112, 412, 413, min(failed), max(failed)}:
+        problem = Crossing(ising3d(), at, replace(cut, spins=(0, 1, 2, spin))).problem()
+        assert bool(package.verify(problem, z)) == (spin not in failed), spin
 
 
 @slow
