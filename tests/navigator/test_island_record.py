@@ -69,26 +69,20 @@ def test_the_shipped_extents_are_nested_and_end_at_the_published_ones():
         assert ends[-1] == pytest.approx([middle - bar, middle + bar], abs=bar / 4)
 
 
-def test_the_shipped_journal_gives_the_shipped_extents(tmp_path):
-    shutil.copy(JOURNAL, tmp_path / "journal.jsonl")
-    model, done = ising3d(ope_symmetry=True), []
-    found = package.island(
-        model, [19, 27, 35, 43], ["0.518", "1.41"], extents_only=True, out_dir=tmp_path, callback=done.append
-    )
-    assert not done and found.levels == package.load_island(PAPER).levels
-
-
 @pytest.mark.parametrize(
-    ("journal", "record"),
+    ("journal", "record", "extents_only"),
     [
-        (JOURNAL, SHIPPED),
-        (OLDER / "journal.jsonl", OLDER / "island.json"),
+        (JOURNAL, SHIPPED, False),
+        (JOURNAL, PAPER, True),
+        (OLDER / "journal.jsonl", OLDER / "island.json", False),
     ],
-    ids=["shipped", "older"],
+    ids=["shipped", "paper", "older"],
 )
-def test_a_stored_journal_gives_its_islands(journal, record, tmp_path):
+def test_a_stored_journal_gives_its_islands(journal, record, extents_only, tmp_path):
     shutil.copy(journal, tmp_path / "journal.jsonl")
     model, levels, done = ising3d(ope_symmetry=True), package.load_island(record).levels, []
     orders = [level.derivatives for level in levels]
-    found = package.island(model, orders, ["0.518", "1.41"], out_dir=tmp_path, callback=done.append)
+    found = package.island(
+        model, orders, ["0.518", "1.41"], extents_only=extents_only, out_dir=tmp_path, callback=done.append
+    )
     assert not done and found.levels == levels
